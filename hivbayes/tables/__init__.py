@@ -1,0 +1,18 @@
+"""Users' files, as agencies publish them, read into validated and labelled tables."""
+
+from hivbayes.tables.columns import PERIOD_COLUMNS, Column
+from hivbayes.tables.options import Pairs, ReadOptions
+from hivbayes.tables.periods import Period, period_range
+from hivbayes.tables.reader import read_table
+from hivbayes.tables.table import Table
+
+__all__ = [
+    "PERIOD_COLUMNS",
+    "Column",
+    "Pairs",
+    "Period",
+    "ReadOptions",
+    "Table",
+    "period_range",
+    "read_table",
+]

@@ -1,0 +1,122 @@
+"""What a command asks of a file, and which headers answer it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from hivbayes.errors import InputError
+from hivbayes.tables.vocabulary import FILLERS, HEADERS, key, words
+
+Kind = Literal["text", "number", "count", "integer", "flag", "date"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that a command reads.
+
+    | kind | dtype | with `missing_ok`, a missing cell is |
+    |---|---|---|
+    | text | str | "" |
+    | number | float | NaN |
+    | count (not negative, may be fractional) | float | NaN; so is "<5", whose bounds are kept |
+    | integer | int, or float with `missing_ok` | NaN |
+    | flag | bool, or float with `missing_ok` | NaN |
+    | date | datetime64 | NaT |
+
+    Without `missing_ok` a missing cell is an error. `minimum` and `maximum` are inclusive.
+    """
+
+    name: str
+    kind: Kind = "number"
+    required: bool = True
+    aliases: tuple[str, ...] = ()
+    minimum: float | None = None
+    maximum: float | None = None
+    missing_ok: bool = False
+
+    def __post_init__(self) -> None:
+        if self.kind not in get_args(Kind):
+            raise ValueError(f"kind must be one of {get_args(Kind)}, not {self.kind!r}")
+
+
+PERIOD_COLUMNS = (
+    Column("year", "integer"),
+    Column("quarter", "integer", required=False, minimum=1, maximum=4),
+    Column("month", "integer", required=False, minimum=1, maximum=12),
+)
+
+
+def _evident(column: Column, header: str) -> bool:
+    core = "".join(word for word in words(header) if word not in FILLERS)
+    return bool(core) and (core == key(column.name) or core in HEADERS.get(column.name, ()))
+
+
+# From the surest sign that a header names a column to the least sure.
+_SIGNS: tuple[Callable[[Column, str], bool], ...] = (
+    lambda column, header: header == column.name,
+    lambda column, header: key(header) == key(column.name) != "",
+    lambda column, header: any(key(header) == key(alias) for alias in column.aliases),
+    lambda column, header: key(header) in HEADERS.get(column.name, ()),
+    _evident,
+    lambda column, header: column.name == "year" and key(header) in HEADERS["period"],
+    lambda column, header: column.name == "cases" and key(header) in HEADERS["count"] | {"count"},
+)
+
+
+def recognises(column: Column, header: str) -> bool:
+    """Whether `header` could name `column`."""
+    return 0 < len(header) < 200 and any(sign(column, header) for sign in _SIGNS)
+
+
+def find_header(name: str, headers: Sequence[str]) -> int | None:
+    """The position of the header that an option names: as written, in another spelling, or as "column 3"."""
+    found = [i for i, header in enumerate(headers) if header == name]
+    found = found or [i for i, header in enumerate(headers) if key(header) == key(name) != ""]
+    if len(found) > 1:
+        raise InputError(
+            f"columns {found[0] + 1} and {found[1] + 1} are both headed {name!r}. "
+            f"Name one by its position, as 'column {found[0] + 1}'."
+        )
+    found = found or [i for i in range(len(headers)) if key(name) == f"column{i + 1}"]
+    return found[0] if found else None
+
+
+def match_columns(
+    columns: Sequence[Column], headers: Sequence[str], named: Mapping[str, str]
+) -> dict[str, int]:
+    """The position of each column that the headers hold. `named` holds the user's own choices."""
+    found: dict[str, int] = {}
+    for column in columns:
+        if column.name in named:
+            position = find_header(named[column.name], headers)
+            if position is None:
+                raise InputError(
+                    f"--column {column.name}={named[column.name]} names no column. Found: {listed(headers)}."
+                )
+            found[column.name] = position
+    for sign in _SIGNS:
+        for column in sorted(columns, key=lambda column: not column.required):
+            if column.name in found:
+                continue
+            free = [i for i, h in enumerate(headers) if i not in found.values() and sign(column, h)]
+            if len(free) > 1:
+                first, second = (headers[i] for i in free[:2])
+                choice = f"column {free[0] + 1}" if key(first) == key(second) else first
+                raise InputError(
+                    f"both {first!r} (column {free[0] + 1}) and {second!r} (column {free[1] + 1}) could be "
+                    f"{column.name!r}. Choose one, as in --column {quoted(f'{column.name}={choice}')}."
+                )
+            if free:
+                found[column.name] = free[0]
+    return found
+
+
+def listed(names: Sequence[str], most: int = 20) -> str:
+    """Names for a message, cut short where they are many or long."""
+    shown = ", ".join(repr(name if len(name) <= 50 else name[:47] + "...") for name in names[:most])
+    return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def quoted(argument: str) -> str:
+    """An option's value as it would be typed."""
+    return argument if all(c.isalnum() or c in "=_-." for c in argument) else f'"{argument}"'

@@ -1,0 +1,174 @@
+"""Where the table lies in a grid: under its titles and header, above its footnotes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
+
+from hivbayes.errors import InputError
+from hivbayes.tables.columns import Column, recognises
+from hivbayes.tables.dates import date_readings, is_period
+from hivbayes.tables.grid import Grid, RowError, row_list
+from hivbayes.tables.numbers import is_value, readings
+from hivbayes.tables.options import ReadOptions
+from hivbayes.tables.periods import parse_period, plain
+from hivbayes.tables.vocabulary import FOOTNOTE, is_total, key
+
+HEADER_SEARCH_ROWS = 100
+
+
+@dataclass
+class Block:
+    """A rectangle of data under its headers."""
+
+    headers: list[str]
+    rows: list[list[str]]
+    numbers: list[int]
+    notes: list[str]
+    # After reshaping: for a column, the row and header under which each of its cells stood in the file.
+    origins: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
+
+    def cells(self, position: int) -> list[str]:
+        return [row[position] for row in self.rows]
+
+    def keep(self, kept: Sequence[int]) -> None:
+        """Keep the rows at these positions."""
+        self.rows = [self.rows[i] for i in kept]
+        self.numbers = [self.numbers[i] for i in kept]
+        self.origins = {column: [places[i] for i in kept] for column, places in self.origins.items()}
+
+    def error(self, message: str, position: int, column: int) -> RowError:
+        """The error for one cell, at the place where the user will find it."""
+        if column in self.origins:
+            return RowError(message, *self.origins[column][position])
+        return RowError(message, self.numbers[position], self.headers[column])
+
+
+def periods_across(row: Sequence[str]) -> list[int]:
+    """The positions of the periods in a header that has them across its columns, in order of time."""
+    found = [i for i, cell in enumerate(row) if is_period(cell)]
+    if len(found) < 2 or any(
+        readings(cell) for i, cell in enumerate(row) if i > found[0] and not is_period(cell)
+    ):
+        return []
+    years = [(parse_period(row[i]) or next(iter(date_readings(row[i]).values()))).year for i in found]
+    steps = [b - a for a, b in pairwise(years)]
+    return found if min(steps) >= 0 or max(steps) <= 0 or len(found) > 4 else []
+
+
+def locate_header(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> tuple[int, int]:
+    """The position of the header row, and how many of the wanted columns it names."""
+    filled = list(islice((i for i, row in enumerate(grid.rows) if any(row)), HEADER_SEARCH_ROWS + 50))
+    if not filled:
+        return 0, 0
+    asked = {key(name) for name in (*options.column.values(), *options.where)} - {""}
+    by_year = any(column.name == "year" for column in columns)
+    widths = {i: len(set(grid.rows[i]) - {""}) for i in filled}
+
+    def named(position: int, above: int | None) -> int:
+        row = grid.rows[position]
+        labels = {cell for cell in row if cell and not readings(cell)}
+        count = sum(any(recognises(column, label) for label in labels) for column in columns)
+        count += sum(len(label) < 200 and key(label) in asked for label in labels)
+        # Counts such as 1990 and 2004 look like years too, but then a header as wide stands above them.
+        fresh = above is None or widths[above] < widths[position] or position - above > 1
+        return count + 2 * bool(by_year and fresh and not data_seen and periods_across(row))
+
+    data_seen = False
+    if options.header_row is not None:
+        chosen = [i for i in range(len(grid.rows)) if grid.numbers[i] == options.header_row]
+        return (chosen[0], named(chosen[0], None)) if chosen else (-1, 0)
+    usual = Counter(sum(map(bool, grid.rows[i])) for i in filled[len(filled) // 2 :]).most_common(1)[0][0]
+    best, best_merit = filled[0], (-1, False)
+    for above, position in zip([None, *filled], filled[:HEADER_SEARCH_ROWS], strict=False):
+        row = grid.rows[position]
+        wide = widths[position] >= min(usual, max(2, usual * 0.6))
+        count = named(position, above)
+        numeric = sum(bool(readings(cell)) for cell in row)
+        merit = (count if wide or count > 1 else 0, wide and not (numeric and not count))
+        if merit > best_merit and not (data_seen and numeric and best_merit[0] > 0):
+            best, best_merit = position, merit
+        data_seen = data_seen or (wide and numeric > 1)
+    return best, best_merit[0]
+
+
+def cut_block(grid: Grid, header: int) -> Block:
+    """The non-empty rows under the header row, all as wide as the widest."""
+    if not any(map(any, grid.rows)):
+        raise InputError("the file is empty. It needs a row of headers and rows of data.")
+    if header < 0 or not any(grid.rows[header]):
+        raise InputError(
+            "--header-row names an empty row. Give the number of the row that holds the headers."
+        )
+    notes = list(grid.notes)
+    headers = list(grid.rows[header])
+    above = grid.rows[header - 1] if header else []
+    if len(set(above) - {""}) > 1 and periods_across(headers):
+        first = periods_across(headers)[0]
+        headers[:first] = [
+            own or upper for own, upper in zip(headers[:first], above + [""] * first, strict=False)
+        ]
+    if titles := [grid.numbers[i] for i in range(header) if any(grid.rows[i])]:
+        notes.append(f"Headers are in row {grid.numbers[header]}; skipped above them: {row_list(titles)}.")
+    body = [i for i in range(header + 1, len(grid.rows)) if any(grid.rows[i])]
+    if repeats := {i for i in body if grid.rows[i] == grid.rows[header]}:
+        notes.append(f"Skipped as repeats of the headers: {row_list([grid.numbers[i] for i in repeats])}.")
+        body = [i for i in body if i not in repeats]
+    remarks = _remarks(grid, body, len(headers))
+    if remarks:
+        notes.append(f"Skipped as notes: {row_list([grid.numbers[i] for i in remarks])}.")
+    body = [i for i in body if i not in remarks]
+    if not body:
+        raise InputError(f"no data under the headers in row {grid.numbers[header]}. Add rows of data.")
+    rows = []
+    for i in body:
+        row = grid.rows[i]
+        if any(row[len(headers) :]):
+            raise RowError(
+                f"{len(row)} cells under {len(headers)} headers. Put quotes around any cell that holds the "
+                "separator (a decimal comma, say), or add the missing header.",
+                grid.numbers[i],
+            )
+        rows.append(row[: len(headers)] + [""] * (len(headers) - len(row)))
+    if short := [grid.numbers[i] for i in body if any(headers[len(grid.rows[i]) :])]:
+        notes.append(f"Cells absent from the end of {row_list(short)} are taken as blank.")
+    headers = [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(headers)]
+    return Block(headers, rows, [grid.numbers[i] for i in body], notes)
+
+
+def _remarks(grid: Grid, body: list[int], width: int) -> set[int]:
+    """Footnotes under the data and comment lines within it: rows of prose, where data rows hold values."""
+
+    def valued(cell: str) -> bool:
+        return is_value(cell) or is_period(cell)
+
+    sample = [grid.rows[i] for i in body[:200]]
+    # The columns in which the data hold numbers or dates.
+    typed = {
+        c for c in range(width) if 2 * sum(c < len(row) and valued(row[c]) for row in sample) >= len(sample)
+    }
+    found = set()
+    for i in body:
+        row = grid.rows[i]
+        if row[0].startswith("#") and not valued(row[0]) and (0 in typed or not any(row[1:])):
+            found.add(i)
+    # Walk up from the end while rows could be prose; cut at the highest that surely is.
+    tail: list[int] = []
+    for i in reversed(body):
+        row = grid.rows[i]
+        first = next(c for c, cell in enumerate(row) if cell)
+        text, alone = row[first], sum(map(bool, row)) == 1
+        values = sum(valued(cell) for cell in row)
+        marked = bool(FOOTNOTE.match(plain(text[:40]))) and not valued(text)
+        prose = len(text.split()) > 2 and not valued(text) and not is_total(text)
+        if values and not ((marked or prose) and first in typed and values == 1 and not text[0].isdigit()):
+            if not (marked and ":" in text and values == 1):
+                break
+        if not values and not marked and not alone and first not in typed and len(row) == width:
+            break
+        tail.append(i)
+        apart = grid.numbers[i] - grid.numbers[i - 1] > 1 or not any(grid.rows[i - 1])
+        misplaced = first in typed and (prose or (alone and width > 1 and not any(map(str.isdigit, text))))
+        if marked or misplaced or (typed and (apart or (alone and len(text.split()) > 5)) and width > 1):
+            found.update(tail)
+    return found

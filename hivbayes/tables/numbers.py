@@ -1,0 +1,182 @@
+"""Cells to numbers: decimal marks, thousands marks, and counts that are missing or censored."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from hivbayes.tables.columns import Column
+from hivbayes.tables.grid import CellError, Percent, Stored, shown
+from hivbayes.tables.periods import plain
+from hivbayes.tables.vocabulary import DASHES, MISSING
+
+_FOOTNOTE_MARK = re.compile(r"(?<=[\d%.…])\s*[*†‡]+$")
+_SUPERSCRIPT = re.compile("[¹²³⁰⁴-⁹]")
+_BOUND = re.compile(r"(<=|≤|<|>=|≥|>|less than|fewer than|менее|меньше) ?(.+)")
+_RANGE = re.compile(r"(\d+) ?(?:-|to) ?(\d+)")
+
+
+def _pattern(point: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})+|(?:[ '’]\d{{3}})+)|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    return re.compile(rf"[+-]?(?:(?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+@lru_cache(maxsize=65536)
+def readings(text: str) -> dict[str, float]:
+    """The value of `text` under each decimal mark that makes it a number. 1,234 has two values."""
+    if len(text) > 60 or _SUPERSCRIPT.search(text):
+        return {}
+    text = plain(_FOOTNOTE_MARK.sub("", text)).removeprefix("'").removesuffix("%").strip()
+    text = text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    return {
+        mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def is_missing(cell: str) -> bool:
+    text = plain(cell)
+    return text in MISSING or text in DASHES
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, or a mark that stands in for one."""
+    return bool(cell and (readings(cell) or is_missing(cell) or readings(_split_bound(cell)[1])))
+
+
+def _split_bound(cell: str) -> tuple[str, str]:
+    match = _BOUND.fullmatch(plain(cell))
+    return (match[1], match[2]) if match else ("", cell)
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove: 4.5 and 1,234,567 both prove the point."""
+    written = {cell for cell in cells if not isinstance(cell, Stored)}
+    return {next(iter(found)) for found in map(readings, written) if len(found) == 1}
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """What is known of how a file writes numbers."""
+
+    decimal: str | None = None  # the user's word
+    separator: str | None = None
+    dash_is_zero: bool = False
+    elsewhere: frozenset[str] = frozenset()  # the marks that the file as a whole proves
+
+
+@dataclass
+class Numbers:
+    """A column's values and bounds, and what a reader of the report should know about them."""
+
+    values: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    notes: list[str]
+
+
+def parse_numbers(cells: Sequence[str], column: Column, style: NumberStyle) -> Numbers:
+    """Read a column. Missing and censored cells are NaN; only their bounds tell them apart."""
+    mark = _decimal_mark(cells, column, style)
+    in_percent = column.name.endswith("_pct")
+    known: dict[tuple[type, str], tuple[float, float, float]] = {}
+    parsed = np.empty((len(cells), 3))
+    for position, cell in enumerate(cells):
+        if (entry := (type(cell), cell)) not in known:
+            try:
+                known[entry] = _parse(cell, column, mark, style, in_percent)
+            except ValueError as error:
+                raise CellError(position, str(error)) from None
+        parsed[position] = known[entry]
+
+    notes = []
+    written = [cell for kind, cell in known if kind is str and readings(cell)]
+    if any("," in cell and readings(cell).keys() == {","} for cell in written) or (
+        mark == "," and any("," in cell for cell in written)
+    ):
+        notes.append("the comma is the decimal mark")
+    if mark and any({".": ",", ",": "."}[mark] in cell and mark in readings(cell) for cell in written):
+        notes.append(f"{'commas' if mark == '.' else 'points'} mark thousands")
+    if column.kind == "count" and any(plain(cell) in DASHES for _, cell in known):
+        notes.append(
+            "a dash is zero" if style.dash_is_zero else "a dash is missing (--dash zero if it means none)"
+        )
+    if in_percent and any(kind is Percent for kind, _ in known):
+        notes.append("cells formatted as percentages are read as shown")
+    return Numbers(*(np.ascontiguousarray(part) for part in parsed.T), notes)  # type: ignore[call-arg,arg-type]
+
+
+def _decimal_mark(cells: Sequence[str], column: Column, style: NumberStyle) -> str | None:
+    """The mark for cells that can be read in two ways, or None if there is no such cell."""
+    if style.decimal:
+        return style.decimal
+    for position, cell in enumerate(cells):  # noqa: B007
+        both = {} if isinstance(cell, Stored) else readings(cell) or readings(_split_bound(cell)[1])
+        if len(set(both.values())) == 2:
+            break
+    else:
+        return None
+    proven = decimal_marks(cells) or set(style.elsewhere)
+    if len(proven) == 1:
+        return proven.pop()
+    # Commas between cells go with decimal points. Yet 1.234 among counts is as likely a thousand as a fraction.
+    whole = column.kind in ("count", "integer")
+    if not proven and style.separator == "," and ("," in cell) == whole:
+        return "."
+    if not proven and "." in cell and column.maximum is not None and abs(both[","]) > column.maximum:
+        return "."
+    raise CellError(
+        position,
+        f"{shown(cell)} is ambiguous: {both['.']:g} with a decimal point, {both[',']:g} with a decimal comma. "
+        "Say which with --decimal point or --decimal comma.",
+    )
+
+
+def _parse(
+    cell: str, column: Column, mark: str | None, style: NumberStyle, in_percent: bool
+) -> tuple[float, float, float]:
+    if isinstance(cell, Stored):
+        value = (
+            float(f"{float(cell) * 100:.15g}") if in_percent and isinstance(cell, Percent) else float(cell)
+        )
+        return _exact(value, cell)
+    if not readings(cell) and is_missing(_FOOTNOTE_MARK.sub("", cell)):
+        zero = style.dash_is_zero and column.kind == "count" and plain(cell) in DASHES
+        return (0.0, 0.0, 0.0) if zero else (math.nan, math.nan, math.nan)
+    sign, text = ("", cell) if readings(cell) else _split_bound(cell)
+    found = readings(text)
+    if not found:
+        span = _RANGE.fullmatch(plain(cell))
+        if span and column.kind == "count" and int(span[1]) < int(span[2]):
+            return (math.nan, float(span[1]), float(span[2]))
+        raise ValueError(f"{shown(cell)} is not a number. Correct it, or leave it blank if it is unknown.")
+    if style.decimal and style.decimal not in found:
+        raise ValueError(f"{shown(cell)} does not fit --decimal {style.decimal!r}. Correct one or the other.")
+    if "%" in text and not in_percent:
+        raise ValueError(
+            f"{shown(cell)} is a percentage, which {column.name!r} is not. Write a plain number."
+        )
+    value = found[mark] if mark in found else next(iter(found.values()))
+    if not sign:
+        return _exact(value, cell)
+    if column.kind != "count":
+        raise ValueError(f"{shown(cell)} is a bound, but an exact value is needed here. Write a number.")
+    if sign in (">", ">=", "≥"):
+        return (math.nan, math.floor(value) + 1.0 if sign == ">" else value, math.inf)
+    upper = value if sign in ("<=", "≤") else math.ceil(value) - 1.0
+    if upper < 0:
+        raise ValueError(f"{shown(cell)} is below zero, which a count cannot be. Correct it.")
+    return (math.nan, 0.0, upper)
+
+
+def _exact(value: float, cell: str) -> tuple[float, float, float]:
+    if not math.isfinite(value):
+        raise ValueError(f"{shown(cell)} is not a finite number. Correct it.")
+    return (value, value, value)

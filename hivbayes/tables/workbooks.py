@@ -1,0 +1,97 @@
+"""Workbooks (xlsx, xls, ods) and DataFrames as grids of cells."""
+
+import datetime as dt
+import io
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from hivbayes.errors import InputError
+from hivbayes.tables.columns import listed, quoted
+from hivbayes.tables.delimited import FindHeader
+from hivbayes.tables.grid import Grid, Stored, check_size, trim
+from hivbayes.tables.vocabulary import key
+
+
+def is_workbook(data: bytes) -> bool:
+    """Judged by content, since exports often carry the wrong extension."""
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def as_cell(value: Any) -> str:
+    """A stored value as text that can be read in only one way."""
+    if isinstance(value, str):
+        return trim(value)
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value)).lower()
+    if isinstance(value, int | np.integer):
+        return Stored(int(value))
+    if isinstance(value, Real):
+        return "" if value != value else Stored(repr(float(value)).removesuffix(".0"))
+    if isinstance(value, dt.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    return trim(str(value))
+
+
+def frame_grid(frame: pd.DataFrame) -> Grid:
+    """A DataFrame's cells, numbered as they would be in its CSV file: the header is row 1."""
+    check_size(*frame.shape)
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    rows = [[as_cell(name) for name in frame.columns]]
+    rows += [[as_cell(value) for value in row] for row in frame.itertuples(index=False, name=None)]
+    return Grid(rows, list(range(1, len(rows) + 1)), ["Read from a DataFrame; its first row is row 2."])
+
+
+def read_workbook(data: bytes, sheet: str | None, find_header: FindHeader) -> Grid:
+    """The sheet asked for, or else the one visible sheet that holds the wanted columns."""
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        if sheet is not None:
+            return _sheet_grid(book, _named_sheet(sheet, [s.name for s in sheets]))
+        grids = {s.name: _sheet_grid(book, s.name) for s in sheets if s.visible == SheetVisibleEnum.Visible}
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in the Rust parser is not an Exception.
+        raise InputError(
+            "not a workbook that can be opened: it is damaged, protected by a password, or an archive of "
+            "another kind. Save it again as xlsx or CSV."
+        ) from error
+    named = {name: find_header(grid)[1] for name, grid in grids.items() if any(map(any, grid.rows))}
+    if not named:
+        raise InputError("no visible sheet holds anything. Fill one in, or name a hidden one with --sheet.")
+    best = [name for name in named if named[name] == max(named.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"the data could be on any of the sheets {listed(best)}. Choose one, as in --sheet {quoted(best[0])}."
+        )
+    if others := [name for name in named if name != best[0]]:
+        grids[best[0]].notes.append(f"Sheets not used: {listed(others)}.")
+    return grids[best[0]]
+
+
+def _named_sheet(wanted: str, names: list[str]) -> str:
+    found = [name for name in names if name == wanted] or [name for name in names if key(name) == key(wanted)]
+    found = found or [name for number, name in enumerate(names, 1) if str(number) == wanted]
+    if not found:
+        raise InputError(f"no sheet {wanted!r}. Give --sheet one of {listed(names)}.")
+    return found[0]
+
+
+def _sheet_grid(book: CalamineWorkbook, name: str) -> Grid:
+    sheet = book.get_sheet_by_name(name)
+    if sheet.end:
+        check_size(sheet.end[0], sheet.end[1] + 1)
+    rows = [[as_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    # A label merged down several rows belongs to each of them; a merged number does not.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        if top < len(rows) and left < len(rows[top]) and not isinstance(rows[top][left], Stored):
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = rows[top][left]
+    return Grid(rows, list(range(1, len(rows) + 1)), [f"Read from the sheet {name!r}."])
