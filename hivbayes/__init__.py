@@ -1,1 +1,39 @@
-"""Bayesian estimation of HIV epidemics."""
+"""Bayesian estimation of HIV epidemics.
+
+    result = hivbayes.analyse("backcalc", "cases.csv", start=1977, out="results")
+
+Names load on first use, so that importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hivbayes.errors import InputError
+
+if TYPE_CHECKING:
+    from hivbayes.inference import Result, load
+    from hivbayes.report import write_report
+    from hivbayes.runs import analyse, build_model, run
+
+__all__ = ["InputError", "Result", "analyse", "build_model", "load", "run", "write_report"]
+
+_HOMES = {
+    "Result": "inference",
+    "load": "inference",
+    "write_report": "report",
+    "analyse": "runs",
+    "build_model": "runs",
+    "run": "runs",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("hivbayes")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hivbayes' has no attribute {name!r}")
+    return getattr(import_module(f"hivbayes.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,60 @@
+"""Choose the action, and turn what happens into a message and an exit status."""
+
+import io
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import hivbayes
+from hivbayes.commands import COMMANDS
+from hivbayes.errors import InputError, unknown_name
+
+# Each action is a function from its arguments to an exit status, imported when it is chosen.
+ACTIONS = {
+    "demo": ("actions.demo", "run a bundled analysis"),
+    "run": ("actions.run", "run the analysis in a TOML model file"),
+    "report": ("actions.report", "redraw the report of a saved result, without sampling"),
+}
+
+
+def usage() -> str:
+    analyses = "".join(f"  {name:<14}{entry.purpose}\n" for name, entry in COMMANDS.items())
+    others = "".join(f"  {name:<14}{purpose}\n" for name, (_, purpose) in ACTIONS.items())
+    return (
+        "Bayesian estimation of HIV epidemics.\n\n"
+        "usage: hivbayes COMMAND INPUT [options] --out DIR\n\n"
+        f"analyses:\n{analyses}\nother commands:\n{others}\n"
+        "Try `hivbayes demo`. `hivbayes COMMAND --help` lists a command's options.\n"
+        "Exit status: 0 done; 2 bad input; 3 results written, but a check or a group failed."
+    )
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    name, *rest = (sys.argv[1:] if arguments is None else list(arguments)) or ["--help"]
+    if name in ("-h", "--help", "--version"):
+        print(f"hivbayes {hivbayes.__version__}" if name == "--version" else usage())
+        return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("hivbayes"), logging.StreamHandler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        if name in COMMANDS:
+            return import_module("hivbayes.cli.actions").analyse(name, rest)
+        if name not in ACTIONS:
+            raise unknown_name("command", name, [*COMMANDS, *ACTIONS])
+        module, function = ACTIONS[name][0].split(".")
+        return getattr(import_module(f"hivbayes.cli.{module}"), function)(rest)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        print(f"Error: {error}. Earlier results are untouched.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier results are untouched.", file=sys.stderr)
+        return 130
+    finally:
+        log.removeHandler(handler)

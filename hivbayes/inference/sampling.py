@@ -1,0 +1,146 @@
+"""Sample a PyMC model with nutpie, check the draws, and try again more carefully if they fail."""
+
+import logging
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from hivbayes.inference.checks import MIN_ESS, Check, check_convergence
+from hivbayes.inference.options import Options
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from hivbayes.inference.compiled import Compiled
+
+log = logging.getLogger("hivbayes")
+
+_STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
+_MOST_LENGTHENING = 16
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The sampler's settings for a first attempt. `jitter` spreads the chains' unconstrained starts."""
+
+    adaptation: Literal["diag", "low_rank"] = "diag"
+    target_accept: float = 0.9
+    max_depth: int = 10
+    jitter: float = 1.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The draws of the last attempt, their checks, and a record of every attempt."""
+
+    tree: xr.DataTree
+    checks: tuple[Check, ...]
+    attempts: tuple[Mapping[str, Any], ...]
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.tree["posterior"].to_dataset()
+
+
+_execution: ContextVar[tuple[bool, int | None]] = ContextVar("execution", default=(False, None))
+
+
+@contextmanager
+def execution(*, progress: bool, cores: int | None) -> Iterator[None]:
+    """Whether `sample` shows a progress bar, and how many cores it takes. Neither changes a result."""
+    token = _execution.set((progress, cores))
+    try:
+        yield
+    finally:
+        _execution.reset(token)
+
+
+def sample(
+    model: "pm.Model",
+    options: Options,
+    *,
+    tuning: Tuning | None = None,
+    derive: Callable[[xr.Dataset], Mapping[str, xr.DataArray] | xr.Dataset] | None = None,
+) -> Fit:
+    """Draw from `model`, with log-likelihood and posterior predictive draws of what it observes.
+
+    `derive` turns the posterior into further variables, which are stored and checked with the rest.
+    A retry takes smaller steps after divergences and longer chains after poor mixing. Of chains more
+    than twice as long as asked, evenly spaced draws are kept; divergences are counted over all.
+    """
+    from hivbayes.inference.compiled import compile_model
+    from hivbayes.inference.trace import build_tree, group, label
+
+    compiled = compile_model(model)
+    tuning, tune, length = tuning or Tuning(), options.tune, 1
+    attempts: list[dict[str, Any]] = []
+    while True:
+        seed = int(np.random.SeedSequence([options.seed, len(attempts)]).generate_state(1)[0])
+        points, statistics = _run_chains(compiled, tuning, options.chains, tune, length * options.draws, seed)
+        thin, divergences = max(1, length // 2), int(statistics["diverging"].sum())
+        recorded = compiled.record(points[:, ::thin])
+        posterior = label(model, group(recorded, "posterior"))
+        if derive:
+            posterior = posterior.assign(derive(posterior))
+        checks = check_convergence(posterior, divergences)
+        failed = [check for check in checks if not check.passed]
+        attempts.append(
+            {"chains": options.chains, "tune": tune, "draws": length * options.draws, "thin": thin}
+            | asdict(tuning)
+            | {"failed": [str(check) for check in failed]}
+        )
+        if not failed or len(attempts) > options.retries:
+            break
+        log.info("Sampling again, more carefully: %s.", "; ".join(map(str, failed)))
+        tune = min(2 * tune, 4 * options.tune)
+        tuning, length = _more_careful(tuning, length, failed)
+
+    kept = statistics.isel(draw=slice(None, None, thin)).assign_coords(draw=posterior["draw"])
+    kept["diverging"].data = statistics["diverging"].to_numpy().reshape(options.chains, -1, thin).any(axis=2)
+    tree = build_tree(model, recorded, {"posterior": posterior, "sample_stats": kept}, options.seed)
+    return Fit(tree, checks, tuple(attempts))
+
+
+def _more_careful(tuning: Tuning, length: int, failed: list[Check]) -> tuple[Tuning, int]:
+    names = {check.name for check in failed}
+    if "divergences" in names:
+        accept = round(1 - (1 - tuning.target_accept) / 4, 4)
+        tuning = replace(tuning, target_accept=accept, max_depth=min(tuning.max_depth + 1, 12))
+    if names - {"divergences"}:
+        least = min((check.value for check in failed if check.name.startswith("ess")), default=MIN_ESS)
+        factor = 4 if math.isnan(least) or least < MIN_ESS / 2 else 2
+        length = min(factor * length, _MOST_LENGTHENING)
+    return tuning, length
+
+
+def _run_chains(
+    compiled: "Compiled", tuning: Tuning, chains: int, tune: int, draws: int, seed: int
+) -> tuple[np.ndarray, xr.Dataset]:
+    import nutpie
+    from nutpie.sample import in_notebook
+
+    progress, cores = _execution.get()
+    trace = nutpie.sample(
+        compiled.for_nutpie(tuning.jitter),
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        seed=seed,
+        save_warmup=False,
+        progress_bar=progress and (sys.stderr.isatty() or in_notebook()),
+        adaptation=tuning.adaptation,
+        target_accept=tuning.target_accept,
+        maxdepth=tuning.max_depth,
+    )
+    if trace["posterior"].sizes["draw"] < draws:  # nutpie answers Ctrl-C with the draws so far
+        raise KeyboardInterrupt
+    statistics = trace["sample_stats"].to_dataset()[list(_STATISTICS)].drop_attrs()
+    return trace["posterior"]["point"].to_numpy(), statistics

@@ -1,0 +1,94 @@
+"""Figures, and the marks that mean the same in all of them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
+
+from hivbayes.tables import Period
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+POSTERIOR = COLOURS[0]
+BASELINES = COLOURS[1:]
+_DASHES = ("--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+WIDTH_INCHES = 180 / 25.4
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 3.6, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure as wide as a journal page and `height` inches high, and its axes as a flat list."""
+    figure = Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+
+
+def decimal_years(times: Iterable[Any]) -> np.ndarray:
+    """Where labels such as 1987 or 1987Q3 go on a time axis: at the period's start."""
+    return np.array([Period.parse(str(time)).start for time in times])
+
+
+def year_axis(axes: Axes, label: str) -> None:
+    """Whole years along x, and numbers with thousands marks along y under `label`."""
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter("{x:.0f}")
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−")))
+    axes.set_ylabel(label)
+
+
+def bands(
+    axes: Axes, draws: xr.DataArray, level: float, *, label: str | None = None, colour: str = POSTERIOR
+) -> None:
+    """Median, 50% and `level` bands of draws over time. With a `label`, the legend has that entry alone."""
+    (time,) = (dim for dim in draws.dims if dim not in ("chain", "draw"))
+    years = decimal_years(draws[time].to_numpy())
+    values = draws.transpose(..., time).to_numpy().reshape(-1, len(years))
+    axes.plot(years, np.median(values, axis=0), color=colour, label=label or "Posterior median", zorder=3)
+    for width, opacity in ((0.5, 0.3), (level, 0.17)):
+        lower, upper = np.quantile(values, [(1 - width) / 2, (1 + width) / 2], axis=0)
+        name = None if label else f"{100 * width:g}% interval"
+        axes.fill_between(years, lower, upper, color=colour, alpha=opacity, linewidth=0, label=name)
+
+
+def intervals(axes: Axes, rows: pd.DataFrame, label: str | None, *, colour: str = POSTERIOR) -> None:
+    """The line and band of rows from `Result.select`."""
+    years = decimal_years(rows.index)
+    axes.plot(years, rows["estimate"], color=colour, label=label)
+    axes.fill_between(years, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
+
+
+def baseline(axes: Axes, rows: pd.DataFrame, label: str, number: int = 0) -> None:
+    """A classical estimate from `Result.select`, as the `number`-th kind of dashed line."""
+    colour, dashes = BASELINES[number % len(BASELINES)], _DASHES[number % len(_DASHES)]
+    axes.plot(
+        decimal_years(rows.index), rows["estimate"], color=colour, linestyle=dashes, label=label, zorder=4
+    )
+
+
+def observations(axes: Axes, times: Iterable[Any], values: ArrayLike, label: str = "Observed") -> None:
+    axes.plot(decimal_years(times), values, "o", color="black", markersize=3, label=label, zorder=5)
+
+
+def shade_from(axes: Axes, time: Any, label: str) -> None:
+    """Hatch everything from `time` on. Call it after the data are drawn."""
+    left, right = axes.get_xlim()
+    start = decimal_years([time])[0]
+    axes.axvspan(
+        start, right, facecolor="none", edgecolor="0.8", hatch="///", linewidth=0, label=label, zorder=0
+    )
+    axes.set_xlim(left, right)
+
+
+def legend(figure: Figure, columns: int = 3) -> None:
+    """One legend below all the axes, with each label once."""
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False)

@@ -1,0 +1,62 @@
+"""One analysis, start to finish."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hivbayes.commands import find_command
+from hivbayes.errors import InputError
+from hivbayes.inference import Result
+from hivbayes.inference.folder import MANIFEST, replace_files, require_room
+from hivbayes.inference.options import validate
+from hivbayes.runs.groups import fit_groups
+from hivbayes.runs.settings import Settings
+from hivbayes.runs.task import Task
+from hivbayes.tables import Column
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+type Source = str | Path | pd.DataFrame
+
+
+def analyse(command: str, data: Source, **options: Any) -> Result:
+    """Run a command on a file or a DataFrame, as the command line does.
+
+    `options` are the command's flags with underscores, such as `start=1977`, `seed=3` or `by="region"`;
+    an unknown one is refused. With `out="folder"` the result and its report are written there.
+    Bad input raises `InputError`. Look at `converged` and `warnings` before quoting the result.
+    """
+    return carry_out(command, data, options)
+
+
+def build_model(command: str, data: Source, **options: Any) -> "pm.Model":
+    """The PyMC model that `analyse` would sample, to inspect, extend or sample yourself."""
+    found = find_command(command)
+    checked = found.options.parse(options)
+    return found.model(found.read(data, checked, ()), checked)
+
+
+def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path | None = None) -> Result:
+    """`analyse`, with relative paths among the `values` starting at `folder`."""
+    command = find_command(name)
+    settings = validate(Settings, {k: v for k, v in values.items() if k in Settings.model_fields}, folder)
+    options = command.options.parse(
+        {k: v for k, v in values.items() if k not in Settings.model_fields}, folder
+    )
+    if settings.scheduler and not settings.by:
+        raise InputError(
+            "--scheduler shares the groups of --by among a cluster. Give --by too, or leave it out."
+        )
+    if settings.out:
+        require_room(settings.out, ["estimates.csv", "posterior.nc", "report.html", MANIFEST])
+    data = command.read(source, options, [Column(settings.by, "text")] if settings.by else [])
+    task = Task(name, data, options, report=bool(settings.out) and settings.report)
+    if settings.by:
+        return fit_groups(task, settings.by, settings)
+    result = task.fit(progress=settings.progress, cores=settings.jobs)
+    if settings.out:
+        replace_files(settings.out, task.files(result))
+    return result

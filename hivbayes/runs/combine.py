@@ -1,0 +1,107 @@
+"""The groups of a `--by` run as one result, with their total."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivbayes.commands import find_command
+from hivbayes.inference import Check, Result, rounded, summarise
+from hivbayes.runs.task import Task
+
+PARTIAL_TOTAL = "total of the fitted groups"
+
+
+def combine(whole: Task, column: str, groups: Mapping[str, Result], failures: Mapping[str, str]) -> Result:
+    """The total has an empty group, or says that it is partial if a group failed."""
+    command, first = find_command(whole.command), next(iter(groups.values()))
+    totals = [summarise(draws, first.level) for draws in _totals(groups, command.additive)]
+    totals = [_within(PARTIAL_TOTAL, rows) if failures else rows for rows in totals]
+    summary = [
+        f"{len(groups)} of {len(groups) + len(failures)} groups by {column} were fitted, each on its own."
+    ]
+    for rows in totals:
+        last = rows.iloc[-1]
+        if last["group"] in ("", PARTIAL_TOTAL):
+            estimate, lower, upper = (rounded(last[name]) for name in ("estimate", "lower", "upper"))
+            what = " in ".join(filter(None, [last["quantity"].replace("_", " "), last["time"]]))
+            summary.append(
+                f"Their total {what}: {estimate} ({100 * first.level:g}% interval {lower} to {upper})."
+            )
+    if totals:
+        summary.append(
+            "A total treats the groups' errors as independent. An assumption that they share, if wrong, "
+            "moves them all together, and its interval does not allow for that."
+        )
+    result = Result.build(
+        whole.command,
+        whole.options,
+        [whole.data],
+        None,
+        [*(_within(name, group.estimates) for name, group in groups.items()), *totals],
+        summary=summary,
+        methods=f"Each group by {column} was fitted on its own. For {next(iter(groups))}: {first.methods}",
+        references=first.references,
+        warnings=_warnings(groups, failures),
+        details={"total_groups": sorted({name for rows in totals for name in rows["group"]} - set(groups))},
+    )
+    return replace(
+        result,
+        options={**result.options, "by": column},
+        inputs=(*result.inputs, *first.inputs[1:]),
+        checks=_worst_checks(groups),
+        groups=dict(groups),
+        failures=dict(failures),
+    )
+
+
+def _within(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(group=[f"{name}/{inner}" if inner else name for inner in rows["group"]])
+
+
+def _totals(groups: Mapping[str, Result], quantities: tuple[str, ...]) -> Iterator[xr.DataArray]:
+    """Sums of independent draws, over the periods and inner groups that every group has."""
+    results = [groups[name] for name in sorted(groups)]
+    for quantity in quantities:
+        if any(
+            result.posterior is None or quantity not in result.posterior["posterior"] for result in results
+        ):
+            continue
+        parts = [result.draws(quantity) for result in results]
+        if len({part.dims for part in parts}) > 1:
+            continue
+        fewest = min(part.sizes["draw"] for part in parts)
+        evenly = (part.isel(draw=np.arange(fewest) * part.sizes["draw"] // fewest) for part in parts)
+        aligned = xr.align(*(part.drop_vars("draw") for part in evenly), join="inner", copy=False)
+        if aligned[0].size:
+            yield sum(aligned[1:], aligned[0]).rename(quantity)
+
+
+def _warnings(groups: Mapping[str, Result], failures: Mapping[str, str]) -> Iterator[str]:
+    for name, reason in failures.items():
+        yield f"{name} was not fitted, and is in no total: {reason}"
+    if unsettled := [name for name, group in groups.items() if not group.converged]:
+        yield f"A convergence check failed for {', '.join(unsettled)}."
+    shared = defaultdict(list)
+    for name, group in groups.items():
+        for warning in group.warnings:
+            shared[warning].append(name)
+    for warning, names in sorted(shared.items(), key=lambda item: -len(item[1])):
+        yield f"{'All groups' if len(names) == len(groups) > 1 else ', '.join(names)}: {warning}"
+
+
+def _worst_checks(groups: Mapping[str, Result]) -> tuple[Check, ...]:
+    found = defaultdict(list)
+    for name, group in groups.items():
+        for check in group.checks:
+            found[check.name].append(replace(check, where="/".join(filter(None, [name, check.where]))))
+    return tuple(
+        max(
+            checks,
+            key=lambda check: (not check.passed, -check.value if name.startswith("ess") else check.value),
+        )
+        for name, checks in found.items()
+    )

@@ -1,0 +1,55 @@
+"""One fit, in a form that can be sent to another process or machine."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from hivbayes.commands import find_command
+from hivbayes.inference import Options, Result
+from hivbayes.inference.folder import Files
+from hivbayes.inference.sampling import execution
+from hivbayes.inference.storage import serialise
+
+# PyTensor and Matplotlib keep global state, and a Dask worker may run several threads.
+_one_at_a_time = threading.RLock()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (loads the BLAS that compiled models call)
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def _alone() -> Iterator[None]:
+    """Threaded BLAS would fight the chains for cores, and would round differently on each machine."""
+    with _one_at_a_time, _thread_pools().limit(limits=1):
+        yield
+
+
+@dataclass(frozen=True)
+class Task:
+    command: str
+    data: Any
+    options: Options
+    report: bool
+
+    def fit(self, *, progress: bool, cores: int | None) -> Result:
+        with _alone(), execution(progress=progress, cores=cores):
+            return find_command(self.command).fit(self.data, self.options)
+
+    def files(self, result: Result, groups: Files | None = None) -> dict[str, bytes | Path]:
+        """What is written for `result`, given the files of its groups."""
+        with _alone():
+            if not self.report:
+                return serialise(result, groups)
+            from hivbayes.report import render_report
+
+            return serialise(result, {**render_report(result), **(groups or {})})
