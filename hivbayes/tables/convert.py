@@ -1,6 +1,7 @@
 """A block's cells to typed, checked columns."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -9,16 +10,39 @@ import pandas as pd
 
 from hivbayes.tables.columns import Column
 from hivbayes.tables.dates import parse_dates, parse_periods
-from hivbayes.tables.grid import CellError, shown
+from hivbayes.tables.grid import CellError, row_list, shown
 from hivbayes.tables.layout import Block
 from hivbayes.tables.numbers import NumberStyle, is_missing, parse_numbers, readings
-from hivbayes.tables.periods import UNITS, parse_month, parse_period, parse_quarter, plain
-from hivbayes.tables.vocabulary import FLAGS
+from hivbayes.tables.periods import UNITS, has_remark, parse_month, parse_period, parse_quarter, plain
+from hivbayes.tables.vocabulary import FLAGS, FREE_TEXT
 
 _PARTS: dict[str, tuple[int, Callable[[str], int | None]]] = {
     "quarter": (4, parse_quarter),
     "month": (12, parse_month),
 }
+
+
+def convert_columns(
+    block: Block,
+    columns: Sequence[Column],
+    found: Mapping[str, int],
+    style: NumberStyle,
+    date_order: str | None,
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Each column's values, and the bounds of the columns that have censored cells."""
+    integers = {column.name for column in columns if column.kind == "integer" and not column.missing_ok}
+    calendar = [name for name in ("year", *_PARTS) if name in integers and "year" in integers & found.keys()]
+    data = convert_periods(block, found, calendar, date_order) if calendar else {}
+    bounds = {}
+    for column in columns:
+        if column.name in found and column.name not in calendar:
+            with in_column(block, found[column.name]) as cells:
+                data[column.name], limits, notes = convert(cells, column, style, date_order)
+            if notes:
+                block.notes.append(f"In {block.headers[found[column.name]]!r}, {'; '.join(notes)}.")
+            if limits is not None:
+                bounds[column.name] = limits
+    return data, bounds
 
 
 @contextmanager
@@ -38,6 +62,8 @@ def convert(
     if column.kind == "text":
         values = np.array([unicodedata.normalize("NFC", cell).replace("\xa0", " ") for cell in cells], object)
         absent = values == ""
+        if column.name not in FREE_TEXT and (merged := _unify_labels(values)):
+            notes.append(f"{_cells_are(merged)} joined to a label that differs only in case or spacing")
     elif column.kind == "date":
         dates, notes = parse_dates(cells, date_order)
         values = np.array(dates, dtype="datetime64[ns]")
@@ -63,6 +89,19 @@ def convert(
     if not column.missing_ok and column.kind in ("integer", "flag"):
         values = values.astype(np.int64 if column.kind == "integer" else bool)
     return values, bounds, notes
+
+
+def _unify_labels(labels: np.ndarray) -> int:
+    """Give "URBAN" and "Urban." the commonest spelling, lest one group become three. Counts the changes."""
+    usual: dict[str, str] = {}
+    spelling = {
+        label: usual.setdefault(plain(label).replace("’", "'").removesuffix(".") or label, label)
+        for label, _ in Counter(labels).most_common()
+    }
+    unified = np.array([spelling[label] for label in labels], dtype=object)
+    changed = int((unified != labels).sum())
+    labels[:] = unified
+    return changed
 
 
 def _cells_are(count: int) -> str:
@@ -103,6 +142,9 @@ def convert_periods(
             _fill_years_down(cells, parts.get("month", parts.get("quarter", np.empty(0))))
             block.notes.append("A year written once applies to the rows under it.")
         periods, notes = parse_periods(cells, date_order)
+        if remarked := {cell for cell in set(cells) if has_remark(cell)}:
+            rows = row_list([n for n, cell in zip(block.numbers, cells, strict=True) if cell in remarked])
+            notes.append(f"a remark beside the period is passed over in {rows}; check that it is complete")
         frequency = periods[0].frequency
         index = np.array([period.index for period in periods], dtype=np.int64)
         if frequency > 1:
@@ -142,6 +184,8 @@ def _parts(block: Block, position: int, name: str) -> np.ndarray:
             known[cell] = (
                 whole.index % frequency + 1 if whole and whole.frequency == frequency else parse(cell)
             )
+            if known[cell] is None and readings(cell).get(".") in range(1, frequency + 1):
+                known[cell] = int(readings(cell)["."])
             if known[cell] is None:
                 what = f"{shown(cell)} is not a {name}" if cell else f"the {name} is missing"
                 raise CellError(cells.index(cell), f"{what}. Write a number from 1 to {frequency}.")

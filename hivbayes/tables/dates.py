@@ -8,18 +8,17 @@ from functools import lru_cache
 
 from hivbayes.tables.grid import CellError, Stored, shown
 from hivbayes.tables.numbers import is_missing
-from hivbayes.tables.periods import MONTHS, UNITS, YEARS, Period, parse_period, plain
+from hivbayes.tables.periods import MONTHS, UNITS, YEARS, Period, full_year, parse_period, plain
 
-_TIME = re.compile(
-    r"[t ,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)?$"
-)
+_ZONE = r"(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)"
+_TIME = re.compile(rf"[t ,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE}?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
 @lru_cache(maxsize=65536)
 def date_readings(text: str) -> dict[str, dt.datetime]:
-    """The moment that `text` names under each order of day, month and year that fits. Time zones are dropped."""
+    """The moment that `text` names under each order of day, month and year that fits, in local time."""
     if len(text) > 60:
         return {}
     text, clock = _WEEKDAY.sub("", plain(text)), (0, 0, 0)
@@ -36,8 +35,7 @@ def date_readings(text: str) -> dict[str, dt.datetime]:
         day, month, year = (parts[order.index(letter)] for letter in "dmy")
         if not (re.fullmatch(r"\d\d?", day) and re.fullmatch(r"\d\d|\d{4}", year)):
             continue
-        # Two-digit years run from 1969 to 2068, as in POSIX.
-        number = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
+        number = full_year(year)
         with suppress(ValueError):
             if number in YEARS:
                 found[order] = dt.datetime(number, MONTHS.get(month) or int(month), int(day), *clock)
@@ -83,6 +81,40 @@ def is_period(cell: str) -> bool:
 
 def parse_periods(cells: Sequence[str], order: str | None) -> tuple[list[Period], list[str]]:
     """A column of periods, or of dates that each stand for a month, a quarter or a year; and notes."""
+    _refuse_false_months(cells)
+    try:
+        return _parse_periods(cells, order)
+    except CellError:
+        if order:
+            raise
+        # 1/1/1987, 2/1/1987, ... is a series of months under only one order.
+        series = []
+        for candidate in ("dmy", "mdy"):
+            with suppress(CellError):
+                series.append(_parse_periods(cells, candidate))
+        if len(series) == 1 and len({period.year for period in series[0][0]}) > 1:
+            return series[0]
+        raise
+
+
+def _month_of(date: dt.datetime | None) -> Period:
+    assert date is not None
+    return Period(12, date.year * 12 + date.month - 1)
+
+
+def _refuse_false_months(cells: Sequence[str]) -> None:
+    """2010/11 may be a financial year, and 1987-3 a quarter."""
+    matches = [re.fullmatch(r"(\d{4}) ?[-/._ ] ?(\d\d?)", plain(cell)) for cell in set(cells)]
+    pairs = [(int(match[1]), int(match[2])) for match in matches if match]
+    if len(pairs) < len(matches) or len({year for year, _ in pairs}) < 2:
+        return
+    if all((year + 1) % 100 == part for year, part in pairs):
+        raise CellError(0, f"{shown(cells[0])} seems to span two years. Label each row with one year.")
+    if {part for _, part in pairs} == {1, 2, 3, 4}:
+        raise CellError(0, f"{shown(cells[0])} could be a month or a quarter. Write 1987Q3 or Mar 1987.")
+
+
+def _parse_periods(cells: Sequence[str], order: str | None) -> tuple[list[Period], list[str]]:
     spelled = [parse_period(cell) for cell in cells]
     for position, cell in enumerate(cells):
         decimal = re.fullmatch(r"\d{4}[.,]\d*[1-9]\d*", cell) and isinstance(cell, Stored)
@@ -90,7 +122,7 @@ def parse_periods(cells: Sequence[str], order: str | None) -> tuple[list[Period]
             what = f"{shown(cell)} is not a period" if cell else "the period is missing"
             raise CellError(position, f"{what}. Write 1987, 1987Q3 or 1987-07.")
     dates, notes = parse_dates(["" if p else cell for p, cell in zip(spelled, cells, strict=True)], order)
-    periods = [p or Period(12, d.year * 12 + d.month - 1) for p, d in zip(spelled, dates, strict=True)]  # type: ignore[union-attr]
+    periods = [p or _month_of(d) for p, d in zip(spelled, dates, strict=True)]
     days: dict[Period, int] = {}
     for position, (period, date) in enumerate(zip(periods, dates, strict=True)):
         if period.frequency != periods[0].frequency:

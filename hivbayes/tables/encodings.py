@@ -93,6 +93,8 @@ def _legacy(data: bytes) -> tuple[str, str, str | None]:
     best = ranked[0] if ranked else "latin-1"
     text = data.decode(best)
     rivals = [name for name in ranked if scores[name] > scores[best] - 0.15 and data.decode(name) != text]
+    if best == "gb18030" and _could_be_korean(text):
+        rivals.append("cp949")
     if ranked and scores[best] >= 0.8 and not rivals:
         return text, best, None
     options = [best, *rivals] if ranked and scores[best] >= 0.8 else _suggestions(data)
@@ -104,6 +106,12 @@ def _legacy(data: bytes) -> tuple[str, str, str | None]:
             f"Name it, as in --encoding {options[0]}, or save the file as UTF-8."
         ),
     )
+
+
+def _could_be_korean(text: str) -> bool:
+    """Hangul takes the codes of the first 60% of the common Chinese characters, and no others."""
+    leads = [c.encode("gb18030")[0] for c in set(text) if not c.isascii()]
+    return len(leads) >= 6 and max(leads) <= 0xC8
 
 
 def _suggestions(data: bytes) -> list[str]:

@@ -32,6 +32,7 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     separator: str | None = None
     doubt: str | None = None  # why letters outside ASCII cannot be trusted
+    formats_known: bool = True  # whether percentages can be told from fractions
 
 
 class CellError(Exception):

@@ -12,7 +12,7 @@ from hivbayes.tables.grid import Grid, RowError, row_list
 from hivbayes.tables.numbers import is_value, readings
 from hivbayes.tables.options import ReadOptions
 from hivbayes.tables.periods import parse_period, plain
-from hivbayes.tables.vocabulary import FOOTNOTE, is_total, key
+from hivbayes.tables.vocabulary import FOOTNOTE, UNIT, is_total, key
 
 HEADER_SEARCH_ROWS = 100
 
@@ -114,6 +114,8 @@ def cut_block(grid: Grid, header: int) -> Block:
     if repeats := {i for i in body if grid.rows[i] == grid.rows[header]}:
         notes.append(f"Skipped as repeats of the headers: {row_list([grid.numbers[i] for i in repeats])}.")
         body = [i for i in body if i not in repeats]
+    if body and all(UNIT.fullmatch(plain(cell)) for cell in grid.rows[body[0]] if cell):
+        notes.append(f"Skipped as units: row {grid.numbers[body.pop(0)]}.")
     remarks = _remarks(grid, body, len(headers))
     if remarks:
         notes.append(f"Skipped as notes: {row_list([grid.numbers[i] for i in remarks])}.")
@@ -161,13 +163,14 @@ def _remarks(grid: Grid, body: list[int], width: int) -> set[int]:
         values = sum(valued(cell) for cell in row)
         marked = bool(FOOTNOTE.match(plain(text[:40]))) and not valued(text)
         prose = len(text.split()) > 2 and not valued(text) and not is_total(text)
-        if values and not ((marked or prose) and first in typed and values == 1 and not text[0].isdigit()):
-            if not (marked and ":" in text and values == 1):
-                break
+        apart = grid.numbers[i] - grid.numbers[i - 1] > 1 or not any(grid.rows[i - 1])
+        # "Source: ministry, 2020" splits at its comma and so seems to hold one value.
+        sentence = (marked and ":" in text) or (prose and (first in typed or (apart and len(row) < width)))
+        if values > 1 or (values and not (sentence and not text[0].isdigit())):
+            break
         if not values and not marked and not alone and first not in typed and len(row) == width:
             break
         tail.append(i)
-        apart = grid.numbers[i] - grid.numbers[i - 1] > 1 or not any(grid.rows[i - 1])
         misplaced = first in typed and (prose or (alone and width > 1 and not any(map(str.isdigit, text))))
         if marked or misplaced or (typed and (apart or (alone and len(text.split()) > 5)) and width > 1):
             found.update(tail)

@@ -20,7 +20,9 @@ _RANGE = re.compile(r"(\d+) ?(?:-|to) ?(\d+)")
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})+|(?:[ '’]\d{{3}})+)|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    by_threes = rf"[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})+|(?:[ '’]\d{{3}})+)"
+    by_lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    grouped = f"{by_threes}|{by_lakhs}"
     return re.compile(rf"[+-]?(?:(?:{grouped}|\d+)(?:[{point}]\d*)?|[{point}]\d+)(?:e[+-]?\d+)?", re.ASCII)
 
 
@@ -70,6 +72,7 @@ class NumberStyle:
     separator: str | None = None
     dash_is_zero: bool = False
     elsewhere: frozenset[str] = frozenset()  # the marks that the file as a whole proves
+    formats_known: bool = True
 
 
 @dataclass
@@ -110,32 +113,49 @@ def parse_numbers(cells: Sequence[str], column: Column, style: NumberStyle) -> N
         )
     if in_percent and any(kind is Percent for kind, _ in known):
         notes.append("cells formatted as percentages are read as shown")
-    return Numbers(*(np.ascontiguousarray(part) for part in parsed.T), notes)  # type: ignore[call-arg,arg-type]
+    values, lower, upper = parsed.T.copy()
+    stored = [i for i, cell in enumerate(cells) if isinstance(cell, Stored)]
+    if in_percent and not style.formats_known and stored and 0 < values[stored].max() <= 1:
+        raise CellError(
+            stored[0],
+            "every value is at most 1, and an xls file does not tell whether 0.17 is 0.17% or is shown as "
+            "17%. Save it as xlsx or CSV.",
+        )
+    return Numbers(values, lower, upper, notes)
+
+
+def _both_readings(cell: str) -> dict[str, float]:
+    return {} if isinstance(cell, Stored) else readings(cell) or readings(_split_bound(cell)[1])
 
 
 def _decimal_mark(cells: Sequence[str], column: Column, style: NumberStyle) -> str | None:
     """The mark for cells that can be read in two ways, or None if there is no such cell."""
     if style.decimal:
         return style.decimal
-    for position, cell in enumerate(cells):  # noqa: B007
-        both = {} if isinstance(cell, Stored) else readings(cell) or readings(_split_bound(cell)[1])
-        if len(set(both.values())) == 2:
-            break
-    else:
+    whole = column.kind in ("count", "integer")
+    own = decimal_marks(cells)
+    if whole and len(own) == 2:
+        odd = next(i for i, cell in enumerate(cells) if decimal_marks([cell]) == {","})
+        raise CellError(
+            odd,
+            f"{shown(cells[odd])} has a decimal comma, but other rows have a decimal point. Use one mark.",
+        )
+    unclear = (i for i, cell in enumerate(cells) if len(set(_both_readings(cell).values())) == 2)
+    if (position := next(unclear, None)) is None:
         return None
-    proven = decimal_marks(cells) or set(style.elsewhere)
+    cell, both = cells[position], _both_readings(cells[position])
+    proven = own or set(style.elsewhere)
     if len(proven) == 1:
         return proven.pop()
-    # Commas between cells go with decimal points. Yet 1.234 among counts is as likely a thousand as a fraction.
-    whole = column.kind in ("count", "integer")
+    # Commas between cells go with decimal points, yet 1.234 among counts may well be a thousand.
     if not proven and style.separator == "," and ("," in cell) == whole:
         return "."
     if not proven and "." in cell and column.maximum is not None and abs(both[","]) > column.maximum:
         return "."
     raise CellError(
         position,
-        f"{shown(cell)} is ambiguous: {both['.']:g} with a decimal point, {both[',']:g} with a decimal comma. "
-        "Say which with --decimal point or --decimal comma.",
+        f"{shown(cell)} is ambiguous: {both['.']:g} with a decimal point, {both[',']:g} with a decimal "
+        "comma. Say which with --decimal point or --decimal comma.",
     )
 
 

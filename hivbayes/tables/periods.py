@@ -128,6 +128,16 @@ def plain(text: str) -> str:
     return " ".join(re.sub("[‐-―−]", "-", text).split())
 
 
+def full_year(digits: str) -> int:
+    """Two-digit years run from 1969 to 2068, as in POSIX."""
+    return int(digits) if len(digits) == 4 else 1969 + (int(digits) - 69) % 100
+
+
+def has_remark(text: str) -> bool:
+    """Whether a footnote mark or a remark in brackets follows a period."""
+    return bool(_REMARK.search(text))
+
+
 def parse_quarter(text: str) -> int | None:
     """1 to 4, from 3, Q3, III, "3rd quarter" or "3 кв."."""
     match = re.fullmatch(
@@ -156,6 +166,11 @@ def parse_period(text: str) -> Period | None:
 
 def _parse(text: str) -> Period | None:
     text = _YEAR_WORD.sub(" ", plain(text)).strip()
+    # Spreadsheets turn 1987-07 into Jul-87.
+    if (match := re.fullmatch(r"([^\W\d]+)[ .'/-]+(\d\d)", text)) and match[1] in MONTHS:
+        text = f"{match[1]} {full_year(match[2])}"
+    if re.fullmatch(r"\d(\.\d+)?e\+?0?3", text):
+        text = f"{float(text):g}"
     if match := re.fullmatch(r"([12])[ ,]?(\d{3})(?:[.,]0+)?", text):
         year = int(match[1] + match[2])
         return Period(1, year) if year in YEARS else None

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path, PurePosixPath
 
@@ -11,10 +11,10 @@ import pandas as pd
 
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.tables.columns import Column, listed, match_columns, quoted
-from hivbayes.tables.convert import convert, convert_periods, in_column
+from hivbayes.tables.convert import convert_columns
 from hivbayes.tables.dates import is_period
 from hivbayes.tables.delimited import read_delimited
-from hivbayes.tables.grid import MAX_BYTES, Grid, RowError, located
+from hivbayes.tables.grid import MAX_BYTES, Grid, RowError, located, row_list
 from hivbayes.tables.layout import Block, cut_block, locate_header
 from hivbayes.tables.numbers import NumberStyle, decimal_marks, is_value
 from hivbayes.tables.options import ReadOptions
@@ -167,7 +167,9 @@ def _number_style(block: Block, grid: Grid, options: ReadOptions, labels: set[in
         cells = [cell for cell in block.cells(position)[:5000] if cell]
         if all(map(is_value, set(cells))) and not all(map(is_period, cells)):
             proven |= decimal_marks(cells)
-    return NumberStyle(options.decimal, grid.separator, options.dash == "zero", frozenset(proven))
+    return NumberStyle(
+        options.decimal, grid.separator, options.dash == "zero", frozenset(proven), grid.formats_known
+    )
 
 
 def _build(
@@ -183,41 +185,22 @@ def _build(
     _require(columns, block, found, grid.doubt)
     labels = {found[c.name] for c in columns if c.name in found and c.kind in ("text", "date")}
     style = _number_style(block, grid, options, labels)
+    if grid.doubt and not "".join(options.where.values()).isascii():
+        raise InputError(grid.doubt)
     drop_totals(block, columns, found, filter_rows(block, found, options.where))
 
     for column in columns:
         if column.name in found and not column.required and not any(block.cells(found[column.name])):
             block.notes.append(f"The column {block.headers[found.pop(column.name)]!r} is empty.")
-    headers = {name: block.headers[position] for name, position in found.items()}
-    if renamed := [f"{header!r} as {name}" for name, header in headers.items() if key(header) != key(name)]:
+    headers = {label: block.headers[position] for label, position in found.items()}
+    if renamed := [
+        f"{header!r} as {label}" for label, header in headers.items() if key(header) != key(label)
+    ]:
         block.notes.append(f"Columns read: {', '.join(renamed)}.")
-
-    data: dict[str, np.ndarray] = {}
-    bounds: dict[str, np.ndarray] = {}
-    integers = [c.name for c in columns if c.kind == "integer" and not c.missing_ok]
-    calendar = (
-        [n for n in ("year", "quarter", "month") if n in integers]
-        if "year" in integers and "year" in found
-        else []
-    )
-    if calendar:
-        data |= convert_periods(block, found, calendar, options.date_order)
-    for column in columns:
-        if column.name in found and column.name not in calendar:
-            with in_column(block, found[column.name]) as cells:
-                data[column.name], limits, notes = convert(cells, column, style, options.date_order)
-            block.notes += [f"In {headers[column.name]!r}, {'; '.join(notes)}."] if notes else []
-            if limits is not None:
-                bounds[column.name] = limits
+    data, bounds = convert_columns(block, columns, found, style, options.date_order)
 
     texts = {c.name: found[c.name] for c in columns if c.kind == "text" and c.name in found}
-    others = {}
-    for position, header in enumerate(block.headers):
-        if position not in found.values() and (
-            header != f"column {position + 1}" or any(block.cells(position))
-        ):
-            clash = header in others or header in data or any(header == column.name for column in columns)
-            others[f"{header} (column {position + 1})" if clash else header] = position
+    others = _other_columns(block, found, {column.name for column in columns})
     raw = {
         label: np.array(block.cells(position), dtype=object) for label, position in (texts | others).items()
     }
@@ -228,4 +211,24 @@ def _build(
     if grid.doubt and not all("".join(raw[label]).isascii() for label in raw if label in data):
         raise InputError(grid.doubt)
     frame = pd.DataFrame(data, index=pd.Index(block.numbers, name="row"))
-    return Table(frame, name, checksum, tuple(block.notes), bounds, raw, headers, style)
+    notes = (*block.notes, *_unlabelled_totals(frame, columns))
+    return Table(frame, name, checksum, notes, bounds, raw, headers, style)
+
+
+def _other_columns(block: Block, found: dict[str, int], reserved: set[str]) -> dict[str, int]:
+    others: dict[str, int] = {}
+    for position, header in enumerate(block.headers):
+        unnamed = f"column {position + 1}"
+        if position not in found.values() and (header != unnamed or any(block.cells(position))):
+            others[f"{header} ({unnamed})" if header in others or header in reserved else header] = position
+    return others
+
+
+def _unlabelled_totals(frame: pd.DataFrame, columns: list[Column]) -> Iterator[str]:
+    """Point out a group, such as a country among its provinces, that is the sum of the others."""
+    counts = [c.name for c in columns if c.kind == "count" and c.name in frame]
+    for label in (c.name for c in columns if c.kind == "text" and c.name in frame and counts):
+        sums = frame[counts[0]].groupby(frame[label].to_numpy()).sum()
+        if len(sums) > 3 and sums.max() > 100 and np.isclose(2 * sums.max(), sums.sum(), rtol=1e-6):
+            rows = row_list(list(frame.index[frame[label] == sums.idxmax()]))
+            yield f"The {label!r} of {rows} equals the sum of the others. If it is their total, remove it."

@@ -1,5 +1,6 @@
 """From a block as published to one row per observation: melting, filtering and leaving out totals."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from hivbayes.errors import InputError
@@ -8,7 +9,7 @@ from hivbayes.tables.grid import RowError, check_size, row_list
 from hivbayes.tables.layout import Block, periods_across
 from hivbayes.tables.numbers import is_value, readings
 from hivbayes.tables.periods import parse_period, plain
-from hivbayes.tables.vocabulary import is_total, key
+from hivbayes.tables.vocabulary import FREE_TEXT, is_total, key
 
 
 def melt(
@@ -52,7 +53,7 @@ def melt(
     required = [c for c in wanted if c.required]
     if len(required) != 1:
         return None
-    _refuse_alternate_rows(block, labels, spread)
+    _join_alternate_rows(block, labels, spread)
     value = len(labels) + 1
     long = Block([*(block.headers[i] for i in labels), across, required[0].name], [], [], notes, {value: []})
     for row, number in zip(block.rows, block.numbers, strict=True):
@@ -83,17 +84,33 @@ def _turn(
     return turned, {across: 0} | {name: position + 1 for name, position in found.items()}
 
 
-def _refuse_alternate_rows(block: Block, labels: list[int], spread: list[int]) -> None:
+def _join_alternate_rows(block: Block, labels: list[int], spread: list[int]) -> None:
+    """Rosstat puts a region's name on one row, and its values on the next under an unchanging caption."""
     has_values = [any(row[i] for i in spread) for row in block.rows]
-    pairs = [r for r in range(1, len(block.rows)) if has_values[r] and not has_values[r - 1]]
-    if labels and len(pairs) >= 3 and 2 * len(pairs) > sum(has_values):
-        names = [block.rows[r][labels[0]] for r in pairs]
-        if 2 * len(set(names)) <= len(names):
+    seconds = [r for r in range(1, len(block.rows)) if has_values[r] and not has_values[r - 1]]
+    if not labels or len(seconds) < 3:
+        return
+    names = block.cells(labels[0])
+    caption, times = Counter(names[r] for r in seconds).most_common(1)[0]
+    above = {names[r - 1] for r in seconds if names[r] == caption}
+    if 2 * times <= len(seconds) or len(above) < max(3, 0.9 * times):
+        return
+    joined = [r for r, name in enumerate(names) if name == caption]
+    for r in joined:
+        if r == 0 or has_values[r - 1] or names[r - 1] == caption:
             raise RowError(
-                f"names and values are on alternate rows: this row has a name and no values, and row "
-                f"{block.numbers[pairs[0]]} has its values. Put each name on the row of its values.",
-                block.numbers[pairs[0] - 1],
+                "names and values are on alternate rows, but this row has no name of its own above it. "
+                "Put each name on the row of its values.",
+                block.numbers[r],
             )
+        for label in labels:
+            block.rows[r][label] = block.rows[r - 1][label]
+    empty = [r for r in range(len(names)) if not has_values[r]]
+    block.notes.append(
+        f"Names and values are on alternate rows: {len(joined)} rows take their names from the row above, "
+        f"and {len(empty)} rows without values are left out."
+    )
+    block.keep([r for r in range(len(names)) if has_values[r]])
 
 
 def filter_rows(block: Block, found: Mapping[str, int], where: Mapping[str, str]) -> set[int]:
@@ -139,15 +156,11 @@ def _same(cell: str, value: str) -> bool:
 def drop_totals(block: Block, columns: Sequence[Column], found: Mapping[str, int], chosen: set[int]) -> None:
     """Leave out rows labelled as totals, unless they are all there is or were `chosen` by a filter."""
     needed = [found[c.name] for c in columns if c.name in found and c.required and not c.missing_ok]
-    # A word in a column of free text, such as an answer, is not a label.
-    labels = {i for name, i in found.items() if name != "answer"}
+    labels = {i for name, i in found.items() if name not in FREE_TEXT}
     totals: set[int] = set()
     for position in set(range(len(block.headers))) - chosen:
         cells = block.cells(position)
-        words = {cell for cell in set(cells) if cell and not cell[-1:].isdigit() and is_total(cell)}
-        words |= {
-            cell for cell in set(cells) if cell[:1].isalpha() and cell[-1:].isdigit() and is_total(cell)
-        }
+        words = {cell for cell in set(cells) if cell and not readings(cell) and is_total(cell)}
         marked = [r for r, cell in enumerate(cells) if cell in words]
         if len(marked) == len(cells):
             continue
@@ -157,7 +170,23 @@ def drop_totals(block: Block, columns: Sequence[Column], found: Mapping[str, int
             if position in labels or lone_label or not all(row[i] for i in needed):
                 totals.add(r)
     if totals and len(totals) < len(block.rows):
+        if "year" in found:
+            _refuse_lone_totals(block, totals, found["year"])
         block.notes.append(
             f"Left out as totals: {row_list([block.numbers[r] for r in totals])} (--where can select a total)."
         )
         block.keep([r for r in range(len(block.rows)) if r not in totals])
+
+
+def _refuse_lone_totals(block: Block, totals: set[int], year: int) -> None:
+    """A year that has a total and nothing else would vanish with it."""
+    years = block.cells(year)
+    detailed = {parse_period(cell) for r, cell in enumerate(years) if r not in totals}
+    detailed_years = {period.year for period in detailed if period}
+    for r in sorted(totals):
+        if (period := parse_period(years[r])) and detailed_years and period.year not in detailed_years:
+            raise RowError(
+                f"{period.year} has only a total, while other years have its parts. "
+                "Choose the totals or the parts with --where COLUMN=VALUE.",
+                block.numbers[r],
+            )

@@ -27,14 +27,15 @@ def _keys(names: str) -> frozenset[str]:
 
 
 _HEADERS = {
-    "year": "yr, calendar year, report year, reporting year, year of report, diagnosis year, year of diagnosis,"
-    "survey year, год, годы, отчетный год, год диагноза, год выявления, год регистрации, ano, année, 年, 年份",
-    "quarter": "qtr, q, quarter of diagnosis, diagnosis quarter, report quarter, квартал, кв, trimestre, 季度",
+    "year": "yr, calendar year, report year, reporting year, year of report, diagnosis year,"
+    "year of diagnosis, survey year, год, годы, отчетный год, год диагноза, год выявления,"
+    "год регистрации, ano, année, ano diagnóstico, ano notificação, 年, 年份",
+    "quarter": "qtr, q, quarter of diagnosis, diagnosis quarter, report quarter,квартал, кв, trimestre, 季度",
     "month": "mon, month of diagnosis, diagnosis month, report month, месяц, мес, mes, mois, 月, 月份",
-    "period": "period, date, time, time period, year quarter, year month, diagnosis date, date of diagnosis,"
-    "период, дата, отчетный период, 日期, 时间",
+    "period": "period, date, time, time period, year quarter, year month, diagnosis date,"
+    "date of diagnosis, период, дата, отчетный период, 日期, 时间",
     "cases": "aids cases, aids diagnoses, aids, case count, случаи, случаев, случаи спид, случаев спид,"
-    "случаи спида, случаев спида, спид, заболевшие, заболевших, casos, 病例数, 发病数",
+    "случаи спида, случаев спида, спид, заболевшие, заболевших, casos, frequência, 病例数, 发病数",
     "age": "age years, age at infection, age at diagnosis, возраст, возраст лет, 年龄",
     "age_group": "age band, age range, age class, age category, возрастная группа, группа возраста, 年龄组",
     "delay_months": "reporting delay months, задержка мес, задержка месяцев",
@@ -88,6 +89,11 @@ TOTALS = _keys(
     "total, totals, grand total, subtotal, sum, overall, all, all ages, all years, all groups, all regions,"
     "both sexes, global, всего, итого, итог, общий итог, сумма, все, все возрасты, оба пола, 合计, 总计, 小计"
 )
+# Columns whose cells are a person's words or code, and so are never totals or respelled labels.
+FREE_TEXT = frozenset({"answer", "respondent"})
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[-%#n]|number|count|persons|people|years|months|percent|чел\.?|человек|абс\.?|лет"
+)
 DASHES = frozenset({"-", "--", "---"})
 MISSING = frozenset(
     {"", ".", "..", "...", "....", "*", "**", "***", "?", ":", "x", "х", "na", "n/a", "n.a.", "#n/a", "nan"}
@@ -99,7 +105,7 @@ FLAGS = dict.fromkeys(["1", "yes", "y", "true", "t", "да", "истина", "�
     ["0", "no", "n", "false", "f", "нет", "ложь", "否"], 0.0
 )
 FOOTNOTE = re.compile(
-    r"[*†‡#©]|//|\(?\d\)\s*\D|\[\w\]|(?:notes?|footnotes?|sources?|data source|примечани[ея]|источники?|fonte"
+    r"[*†‡#©]|```|//|\(?\d\)\s*\D|\[\w\]|(?:notes?|footnotes?|sources?|data source|примечани[ея]|источники?|fonte"
     r"|notas?|注|资料来源|数据来源)\s*(?:\(s\))?\s*(?:[:.]|$)"
 )
 _TOTAL_OF = re.compile(

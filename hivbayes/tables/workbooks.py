@@ -10,9 +10,10 @@ import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from hivbayes.errors import InputError
+from hivbayes.tables.archives import Archive
 from hivbayes.tables.columns import listed, quoted
 from hivbayes.tables.delimited import FindHeader
-from hivbayes.tables.grid import Grid, Stored, check_size, trim
+from hivbayes.tables.grid import Grid, Percent, Stored, check_size, trim
 from hivbayes.tables.vocabulary import key
 
 
@@ -51,11 +52,16 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
 def read_workbook(data: bytes, sheet: str | None, find_header: FindHeader) -> Grid:
     """The sheet asked for, or else the one visible sheet that holds the wanted columns."""
     try:
+        archive = Archive.open(data) if data.startswith(b"PK") else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         if sheet is not None:
-            return _sheet_grid(book, _named_sheet(sheet, [s.name for s in sheets]))
-        grids = {s.name: _sheet_grid(book, s.name) for s in sheets if s.visible == SheetVisibleEnum.Visible}
+            return _sheet_grid(book, archive, _named_sheet(sheet, [s.name for s in sheets]))
+        grids = {
+            s.name: _sheet_grid(book, archive, s.name)
+            for s in sheets
+            if s.visible == SheetVisibleEnum.Visible
+        }
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the Rust parser is not an Exception.
@@ -69,7 +75,8 @@ def read_workbook(data: bytes, sheet: str | None, find_header: FindHeader) -> Gr
     best = [name for name in named if named[name] == max(named.values())]
     if len(best) > 1:
         raise InputError(
-            f"the data could be on any of the sheets {listed(best)}. Choose one, as in --sheet {quoted(best[0])}."
+            f"the data could be on any of the sheets {listed(best)}. "
+            f"Choose one, as in --sheet {quoted(best[0])}."
         )
     if others := [name for name in named if name != best[0]]:
         grids[best[0]].notes.append(f"Sheets not used: {listed(others)}.")
@@ -84,14 +91,20 @@ def _named_sheet(wanted: str, names: list[str]) -> str:
     return found[0]
 
 
-def _sheet_grid(book: CalamineWorkbook, name: str) -> Grid:
+def _sheet_grid(book: CalamineWorkbook, archive: Archive | None, name: str) -> Grid:
+    percentages = archive.survey(name) if archive else set()
     sheet = book.get_sheet_by_name(name)
     if sheet.end:
         check_size(sheet.end[0], sheet.end[1] + 1)
     rows = [[as_cell(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    for top, left in percentages:
+        if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], Stored):
+            rows[top][left] = Percent(rows[top][left])
     # A label merged down several rows belongs to each of them; a merged number does not.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         if top < len(rows) and left < len(rows[top]) and not isinstance(rows[top][left], Stored):
             for row in rows[top + 1 : bottom + 1]:
                 row[left] = rows[top][left]
-    return Grid(rows, list(range(1, len(rows) + 1)), [f"Read from the sheet {name!r}."])
+    return Grid(
+        rows, list(range(1, len(rows) + 1)), [f"Read from the sheet {name!r}."], formats_known=bool(archive)
+    )
