@@ -13,9 +13,9 @@ from types import ModuleType
 from platformdirs import user_cache_path
 
 
-def module_source(generated: str) -> str:
-    """The stepping template, followed by one system's generated functions."""
-    return Path(__file__).with_name("stepping.py").read_text(encoding="utf-8") + "\n\n" + generated
+def module_source(template: str, generated: str) -> str:
+    """The text of a template in this folder, followed by the generated functions that it calls."""
+    return Path(__file__).with_name(template).read_text(encoding="utf-8") + "\n\n" + generated
 
 
 def digest(source: str) -> str:

@@ -57,7 +57,9 @@ class System:
             raise ValueError("states, steps, tolerance and floor must be positive.")
         self.states, self.parameters, self.inputs = states, parameters, inputs
         self.control = (int(steps), math.inf if tolerance is None else float(tolerance), float(floor))
-        self.source = compiling.module_source(tracing.generate(equations, states, parameters, inputs))
+        self.source = compiling.module_source(
+            "stepping.py", tracing.generate(equations, states, parameters, inputs)
+        )
 
     def solve(
         self,

@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 type Equations = Callable[[Any, Any, Any, Any], Any]
 type Term = Symbol | float
@@ -30,6 +31,7 @@ _RULES: dict[str, tuple[Callable[..., Term], ...]] = {
     "math.log1p({})": (lambda g, r, a: g / (1 + a),),
     "math.sqrt({})": (lambda g, r, a: g / (2 * r),),
     "math.tanh({})": (lambda g, r, a: g * (1 - r * r),),
+    "math.erfc({})": (lambda g, r, a: g * np.exp(-(a * a)) * (-2 / math.sqrt(math.pi)),),
     "max({}, {})": (
         lambda g, r, a, b: g * r.record.apply("1.0 * ({} >= {})", a, b),
         lambda g, r, a, b: g * r.record.apply("1.0 * ({} < {})", a, b),
@@ -93,7 +95,7 @@ def _binary(operation: str, reflected: bool = False) -> Callable[[Symbol, Any], 
             return NotImplemented
         if isinstance(other, Real):
             # Dropping the zeros and ones of a sparse matrix keeps the generated code short.
-            if other == 0 and operation == "*":
+            if other == 0 and (operation == "*" or (operation == "/" and reflected)):
                 return 0.0
             if other == (0 if operation in "+-" else 1) and (operation in "+*" or not reflected):
                 return self
@@ -146,6 +148,31 @@ def minimum(first: Any, second: Any) -> Any:
     return -maximum(-first, -second)
 
 
+def normal_cdf(x: Any) -> Any:
+    """The standard normal distribution function, of a symbol, a number or an array."""
+    return 0.5 * x.record.apply("math.erfc({})", x * -math.sqrt(0.5)) if isinstance(x, Symbol) else ndtr(x)
+
+
+def _stored(name: str, terms: Iterable[Term]) -> list[tuple[str, Term]]:
+    return [(f"{name}[{i}] = {{}}", term) for i, term in enumerate(terms)]
+
+
+def generate_formula(function: Callable[[Any, Any], Any], arguments: int, constants: int) -> tuple[str, int]:
+    """Source of `value` and `value_pullback`, which `secant` calls, and the number of results."""
+    record = _Record()
+    x, c = record.vector("x", arguments), record.vector("c", constants)
+    results = list(function(x.copy(), c.copy()))
+    cotangents = record.sweep(zip(results, record.vector("g", len(results)), strict=True))
+    functions = [
+        f"ARGUMENTS, CONSTANTS, RESULTS = {arguments}, {constants}, {len(results)}",
+        record.function("value(x, c, out)", _stored("out", results)),
+        record.function(
+            "value_pullback(x, c, g, dx)", _stored("dx", (cotangents.get(s.position, 0.0) for s in x))
+        ),
+    ]
+    return "\n\n\n".join(functions) + "\n", len(results)
+
+
 def generate(equations: Equations, states: int, parameters: int, inputs: int) -> str:
     """Source of `rates`, `rates_pullback` and `diagonal`, the three functions that `stepping` calls."""
     record = _Record()
@@ -155,7 +182,7 @@ def generate(equations: Equations, states: int, parameters: int, inputs: int) ->
         raise ValueError(f"The equations must return a flat sequence of {states} rates, one for each state.")
 
     cotangents = record.sweep(zip(rates, record.vector("g", states), strict=True))
-    pullback = [(f"dy[{i}] = {{}}", cotangents.get(symbol.position, 0.0)) for i, symbol in enumerate(y)]
+    pullback = _stored("dy", (cotangents.get(symbol.position, 0.0) for symbol in y))
     for name, vector in (("dp", p), ("du", u)):
         pullback += [
             (f"{name}[{i}] += {{}}", cotangents[symbol.position])
@@ -164,13 +191,10 @@ def generate(equations: Equations, states: int, parameters: int, inputs: int) ->
         ]
     diagonal = [record.sweep([(rates[i], 1.0)]).get(y[i].position, 0.0) for i in range(states)]
 
-    def stored(terms: list[Term]) -> list[tuple[str, Term]]:
-        return [(f"out[{i}] = {{}}", term) for i, term in enumerate(terms)]
-
     functions = [
         f"STATES, PARAMETERS, INPUTS = {states}, {parameters}, {inputs}",
-        record.function("rates(t, y, p, u, out)", stored(rates)),
+        record.function("rates(t, y, p, u, out)", _stored("out", rates)),
         record.function("rates_pullback(t, y, p, u, g, dy, dp, du)", pullback),
-        record.function("diagonal(t, y, p, u, out)", stored(diagonal)),
+        record.function("diagonal(t, y, p, u, out)", _stored("out", diagonal)),
     ]
     return "\n\n\n".join(functions) + "\n"
