@@ -15,7 +15,8 @@ from platformdirs import user_cache_path
 
 def module_source(template: str, generated: str) -> str:
     """The text of a template in this folder, followed by the generated functions that it calls."""
-    return Path(__file__).with_name(template).read_text(encoding="utf-8") + "\n\n" + generated
+    texts = (Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("lowering.py", template))
+    return "\n\n".join([*texts, generated])
 
 
 def digest(source: str) -> str:

@@ -15,7 +15,6 @@ value: Callable[..., None]
 value_pullback: Callable[..., None]
 
 compiled = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-inner = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 
 @compiled

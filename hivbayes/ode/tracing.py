@@ -78,7 +78,8 @@ class _Record:
                 needed.update(operand.position for operand in symbol.operands if isinstance(operand, Symbol))
         lines = [f"v{position} = {self.symbols[position].source}" for position in sorted(needed)]
         lines += [template.format(_name(term)) for template, term in statement]
-        return "\n    ".join([f"@inner\ndef {signature}:", *lines])
+        source = "\n    ".join([f"def {signature}:", *lines])
+        return f'{signature.partition("(")[0]} = lower("""\n{source}\n""")'
 
 
 def _name(term: Term) -> str:
