@@ -12,14 +12,15 @@ from hivbayes.errors import InputError
 
 if TYPE_CHECKING:
     from hivbayes.inference import Result, load
-    from hivbayes.report import write_report
+    from hivbayes.report import compare, write_report
     from hivbayes.runs import analyse, build_model, run
 
-__all__ = ["InputError", "Result", "analyse", "build_model", "load", "run", "write_report"]
+__all__ = ["InputError", "Result", "analyse", "build_model", "compare", "load", "run", "write_report"]
 
 _HOMES = {
     "Result": "inference",
     "load": "inference",
+    "compare": "report",
     "write_report": "report",
     "analyse": "runs",
     "build_model": "runs",

@@ -15,6 +15,7 @@ ACTIONS = {
     "demo": ("actions.demo", "run a bundled analysis"),
     "run": ("actions.run", "run the analysis in a TOML model file"),
     "report": ("actions.report", "redraw the report of a saved result, without sampling"),
+    "compare": ("compare.compare", "draw saved results in one figure, and rank them by LOO"),
 }
 
 

@@ -1,6 +1,9 @@
 """Figures, and the marks that mean the same in all of them."""
 
+import math
+import re
 from collections.abc import Iterable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -17,16 +20,45 @@ from hivbayes.tables import Period
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 POSTERIOR = COLOURS[0]
 BASELINES = COLOURS[1:]
+_MARGIN_INCHES = 0.5
 _DASHES = ("--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
-WIDTH_INCHES = 180 / 25.4
+WIDTHS_MM = {"double": 180, "single": 85}
+chosen_width: ContextVar[str] = ContextVar("chosen_width", default="double")
 
 
 def new_figure(
     rows: int = 1, columns: int = 1, *, height: float = 3.6, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as a journal page and `height` inches high, and its axes as a flat list."""
-    figure = Figure(figsize=(WIDTH_INCHES, height), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    """A figure as wide as the report asks, and its axes as a flat list.
+
+    The grid and the `height` in inches are those for a double column. For a single column, a row
+    of panels is stacked, and a larger grid is cut to two panels a row unless its rows share an axis.
+    """
+    count, width = rows * columns, chosen_width.get()
+    if width == "single":
+        panel = (height - _MARGIN_INCHES) / rows
+        if rows == 1 and columns > 1:
+            rows, columns = columns, 1
+            sharing = {
+                name: value in (True, "row", "all") for name, value in sharing.items() if "share" in name
+            }
+            sharing["sharex"] = False
+            panel = panel if height > 4 else min(panel, 1.7)
+        elif columns > 2 and all(isinstance(value, bool) for value in sharing.values()):
+            rows, columns = math.ceil(count / 2), 2
+        elif columns == 1 and height <= 4:
+            panel *= 0.75 if rows == 1 else 1
+        height = _MARGIN_INCHES + rows * panel
+    figure = Figure(figsize=(WIDTHS_MM[width] / 25.4, height), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, panels[:count]
+
+
+def tick_number(value: float, _position: Any = None) -> str:
+    """A number on an axis: 12,000 or 0.005."""
+    return f"{value + 0.0:,.10g}".replace("-", "−")
 
 
 def decimal_years(times: Iterable[Any]) -> np.ndarray:
@@ -38,7 +70,7 @@ def year_axis(axes: Axes, label: str) -> None:
     """Whole years along x, and numbers with thousands marks along y under `label`."""
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:.0f}")
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}".replace("-", "−")))
+    axes.yaxis.set_major_formatter(FuncFormatter(tick_number))
     axes.set_ylabel(label)
 
 
@@ -59,7 +91,9 @@ def bands(
 def intervals(axes: Axes, rows: pd.DataFrame, label: str | None, *, colour: str = POSTERIOR) -> None:
     """The line and band of rows from `Result.select`."""
     years = decimal_years(rows.index)
-    axes.plot(years, rows["estimate"], color=colour, label=label)
+    if len(years) == 1:
+        axes.vlines(years, rows["lower"], rows["upper"], color=colour)
+    axes.plot(years, rows["estimate"], color=colour, label=label, marker="o" if len(years) == 1 else "")
     axes.fill_between(years, rows["lower"], rows["upper"], color=colour, alpha=0.2, linewidth=0)
 
 
@@ -91,4 +125,11 @@ def legend(figure: Figure, columns: int = 3) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False)
+        # Matplotlib hides a label that starts with an underscore, but a user's label may.
+        lines = {str(line.get_label()): line for line in axes.lines}
+        entries |= {name: line for name, line in lines.items() if re.match("_(?!child|nolegend|_|$)", name)}
+    if entries:
+        shared = figure.legend(
+            entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
+        )
+        shared.set_gid("shared")

@@ -1,114 +1,168 @@
 """The section that says whether the draws can be trusted."""
 
-import warnings
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import rankdata
 
-from hivbayes.inference import Plot, Result, Section
+from hivbayes.inference import Check, Plot, Result, Section
 from hivbayes.inference.checks import diagnose
-from hivbayes.plotting import COLOURS, legend, new_figure
+from hivbayes.plotting import COLOURS, new_figure
+from hivbayes.report.loo import MAX_PARETO_K, Loo, standard_error
 
+MIN_BFMI = 0.3
 _CHECK_NAMES = {
-    "r_hat": "R-hat, largest",
-    "ess_bulk": "Bulk effective sample size, smallest",
-    "ess_tail": "Tail effective sample size, smallest",
-    "divergences": "Divergences",
+    "r_hat": "Largest R-hat",
+    "ess_bulk": "Smallest bulk effective sample size",
+    "ess_tail": "Smallest tail effective sample size",
+    "divergences": "Divergent transitions",
 }
+_RANK_BINS = 20
+
+
+def check_value(check: Check) -> str:
+    """Rounded to the unfavourable side, so that a failed check never prints as its limit."""
+    if not math.isfinite(check.value):
+        return "not defined"
+    if check.name == "r_hat":
+        return f"{math.ceil(round(check.value * 1000, 6)) / 1000:.3f}"
+    return f"{math.floor(check.value):,}" if check.name in _CHECK_NAMES else f"{check.value:.4g}"
+
+
+def _limit(check: Check) -> str:
+    if check.name not in _CHECK_NAMES or not check.limit:
+        return f"{check.limit:g}"
+    return f"{'at least' if check.name.startswith('ess') else 'at most'} {check.limit:g}"
 
 
 def verdict(result: Result) -> str:
-    if not result.checks:
-        return ""
-    failed = [str(check) for check in result.checks if not check.passed]
+    """One sentence for the top of the page. Empty where nothing was sampled."""
+    failed = [
+        f"{_CHECK_NAMES.get(check.name, check.name)}: {check_value(check)}, and should be {_limit(check)}."
+        for check in result.checks
+        if not check.passed
+    ]
     if failed:
-        return f"A convergence check failed: {'; '.join(failed)}. Do not quote these intervals."
-    return "Every convergence check passed."
+        return f"A convergence check failed. Do not quote these intervals. {' '.join(failed)}"
+    if result.failures:
+        return f"Not fitted: {', '.join(result.failures)}."
+    return "Every convergence check passed." if result.checks else ""
 
 
-def diagnostics_section(result: Result) -> Section:
+def diagnostics_section(result: Result, scores: Mapping[str, Loo]) -> Section:
     text = [verdict(result)]
     for number, attempt in enumerate(result.attempts[:-1], 1):
         text.append(
             f"Attempt {number} was discarded and made again more carefully: {'; '.join(attempt['failed'])}."
         )
     rows = [
-        (_CHECK_NAMES.get(c.name, c.name), f"{c.value:.4g}", f"{c.limit:g}", c.where, c.passed)
+        (_CHECK_NAMES.get(c.name, c.name), check_value(c), _limit(c), c.where, c.passed)
         for c in result.checks
     ]
     tables = {
-        "Convergence checks": pd.DataFrame(rows, columns=["check", "value", "limit", "where", "passed"])
+        "Convergence checks": pd.DataFrame(rows, columns=["Check", "Value", "Limit", "Where", "Passed"])
     }
     tree, plots = result.posterior, []
     if tree is not None and "sample_stats" in tree:
         posterior = tree["posterior"].to_dataset()
-        variables = diagnose(posterior)
-        tables["The worst cell of each variable"] = variables.rename_axis("variable").reset_index()
-        slowest = posterior[list(variables["ess_bulk"].nsmallest(3).index)]
-        caption = (
-            "Ranks of the draws by chain, for the slowest variables. Chains that agree give level lines."
-        )
-        plots.append(Plot("ranks", caption, lambda: _rank_figure(slowest)))
-        caption = (
-            "The sampler explores well when the two distributions are of similar width (BFMI above 0.3)."
-        )
-        plots.append(
-            Plot("energy", caption, lambda: _energy_figure(tree["sample_stats"]["energy"].to_numpy()))
-        )
-    if tree is not None and "log_likelihood" in tree:
-        table = leave_one_out(tree)
-        tables["Leave-one-out cross-validation (PSIS-LOO)"] = table
-        doubtful = int(table["k_above_0.7"].sum())
-        text.append(
-            f"{doubtful} of {table['observations'].sum()} observations have a Pareto k above 0.7: each has a "
-            "strong hold on the fit, and the LOO score is unreliable for them."
-            if doubtful
-            else "No observation has a Pareto k above 0.7, so the LOO score is reliable."
-        )
-    return Section("Can the fit be trusted?", text, plots, tables)
-
-
-def leave_one_out(tree: xr.DataTree) -> pd.DataFrame:
-    from arviz_stats import loo
-
-    rows = []
-    for name, values in tree["log_likelihood"].data_vars.items():
-        if values.size:
-            with warnings.catch_warnings(action="ignore"):
-                score = loo(tree, var_name=name, pointwise=True, reff=1.0)
-            doubtful = int((score.pareto_k > 0.7).sum())
-            rows.append((name, score.pareto_k.size, score.elpd, score.se, score.p, doubtful))
-    return pd.DataFrame(rows, columns=["data", "observations", "elpd", "se", "parameters", "k_above_0.7"])
-
-
-def _rank_figure(variables: xr.Dataset) -> Figure:
-    figure, panels = new_figure(1, max(len(variables), 1), height=2.4, sharey=True)
-    for axes, (name, variable) in zip(panels, variables.items(), strict=False):
-        values = variable.to_numpy().reshape(*variable.shape[:2], -1)
-        with np.errstate(all="ignore"):
-            cell = np.nan_to_num(values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1))).argmax()
-        ranks = rankdata(values[..., cell]).reshape(values.shape[:2]) / values[..., cell].size
-        for chain, row in enumerate(ranks):
-            heights, edges = np.histogram(row, bins=15, range=(0, 1), density=True)
-            axes.stairs(
-                heights, edges, baseline=None, color=COLOURS[chain % len(COLOURS)], label=f"Chain {chain + 1}"
+        variables = diagnose(posterior).dropna(subset="ess_bulk")
+        if not variables.empty:
+            tables["The worst cell of each variable"] = _variable_table(variables)
+            energy = tree["sample_stats"]["energy"].to_numpy()
+            text += _energy_remarks(energy)
+            caption = (
+                "Rank plot of the variable that mixed most slowly: chains that agree have level bars. "
+                "Energy plot: the sampler explores well when the two distributions are of similar width."
             )
-        axes.axhline(1, color="0.5", linewidth=0.6, linestyle=":")
-        axes.set(title=str(name), xlabel="Rank among all draws")
-    panels[0].set(ylabel="Relative frequency", ylim=(0, max(2, panels[0].get_ylim()[1])))
-    legend(figure, 4)
+            slowest = posterior[variables["ess_bulk"].idxmin()]
+            plots.append(Plot("diagnostics", caption, partial(_figure, slowest, energy)))
+    if scores:
+        tables["Leave-one-out cross-validation (PSIS-LOO)"] = _loo_table(scores)
+        text.append(_loo_remark(Loo.join(list(scores.values()))))
+    return Section("Can the fit be trusted?", [" ".join(text)], plots, tables)
+
+
+def _variable_table(variables: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "Variable": variables.index,
+            "R-hat": [f"{value:.3f}" for value in variables["r_hat"]],
+            "Bulk ESS": np.floor(variables["ess_bulk"].to_numpy()),
+            "Tail ESS": np.floor(variables["ess_tail"].to_numpy()),
+        }
+    )
+
+
+def _loo_table(scores: Mapping[str, Loo]) -> pd.DataFrame:
+    rows = [
+        (
+            name,
+            s.counted,
+            *np.round([s.elpd.sum(), standard_error(s.elpd), s.parameters.sum()], 1),
+            s.doubtful,
+        )
+        for name, s in scores.items()
+    ]
+    columns = ["Data", "Observations", "ELPD", "Standard error", "Effective parameters"]
+    return pd.DataFrame(rows, columns=[*columns, f"Pareto k above {MAX_PARETO_K}"])
+
+
+def _loo_remark(score: Loo) -> str:
+    if not score.doubtful:
+        return f"No observation has a Pareto k above {MAX_PARETO_K}, so the LOO score is reliable."
+    return (
+        f"Pareto k is above {MAX_PARETO_K} for {score.doubtful} of {score.counted} observations. These have "
+        "a strong hold on the fit, which makes the LOO score unreliable. The intervals do not rest on it."
+    )
+
+
+def lowest_bfmi(energy: np.ndarray) -> float:
+    """The Bayesian fraction of missing information of the worst chain."""
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        return float(np.min(array_stats.bfmi(energy)))
+
+
+def _energy_remarks(energy: np.ndarray) -> Iterator[str]:
+    if (bfmi := lowest_bfmi(energy)) < MIN_BFMI:
+        yield f"A chain's BFMI is {bfmi:.2f}, below {MIN_BFMI}: the tails may be poorly explored."
+
+
+def _figure(variable: xr.DataArray, energy: np.ndarray) -> Figure:
+    figure, (left, right) = new_figure(1, 2, height=2.2)
+    _ranks(left, variable)
+    for values, name, style in (
+        (energy - energy.mean(), "Energy", {"fill": True, "color": COLOURS[0], "alpha": 0.35}),
+        (np.diff(energy, axis=1), "Its change", {"color": COLOURS[1], "linewidth": 1.1}),
+    ):
+        right.stairs(*np.histogram(values, bins=30, density=True), label=name, **style)
+    right.set(xlabel="Energy, centred", yticks=[], title=f"Energy (lowest BFMI {lowest_bfmi(energy):.2f})")
+    right.spines["left"].set_visible(False)
+    right.legend(loc="upper right", handlelength=1.2)
     return figure
 
 
-def _energy_figure(energy: np.ndarray) -> Figure:
-    figure, (axes,) = new_figure(height=2.4)
-    steps = np.diff(energy, axis=1)
-    for values, name in ((energy - energy.mean(), "Energy"), (steps, "Change of energy between draws")):
-        axes.hist(values.ravel(), bins=40, density=True, alpha=0.45, label=name)
-    bfmi = np.min((steps**2).mean(axis=1) / energy.var(axis=1))
-    axes.set(xlabel="Energy, centred", ylabel="Density", title=f"Lowest BFMI of a chain: {bfmi:.2f}")
-    legend(figure)
-    return figure
+def _ranks(axes: Axes, variable: xr.DataArray) -> None:
+    """Of the cell whose chains differ most."""
+    values = variable.transpose("chain", "draw", ...).to_numpy().astype(float, copy=False)
+    values = values.reshape(*values.shape[:2], -1)
+    with np.errstate(all="ignore"):
+        spread = values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1))
+        varies = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values).max(axis=(0, 1))
+    cell = values[..., np.where(varies, np.nan_to_num(spread), -1).argmax()]
+    ranks = pd.Series(cell.ravel()).rank(pct=True).to_numpy().reshape(cell.shape)
+    heights = np.array([np.histogram(row, _RANK_BINS, (0, 1), density=True)[0] for row in ranks])
+    scale, edges = 0.9 / heights.max(), np.linspace(0, 1, _RANK_BINS + 1)
+    chains = np.arange(1, len(ranks) + 1)
+    for chain, row in zip(chains, heights, strict=True):
+        axes.stairs(chain + scale * row, edges, baseline=chain, fill=True, color=COLOURS[0], alpha=0.5)
+    axes.hlines(chains + scale, 0, 1, color="black", linewidth=0.5, linestyle="--")
+    shown = chains[:: math.ceil(len(chains) / 8)]
+    axes.set_yticks(shown + scale / 2, [str(chain) for chain in shown])
+    axes.set(title=f"Ranks of {variable.name}", xlabel="Rank among all draws", ylabel="Chain", xlim=(0, 1))

@@ -1,85 +1,136 @@
-"""The sections of a `--by` run: every group at a glance, and their total."""
+"""The sections of a `--by` run: their total, and every group at a glance."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting import POSTERIOR, baseline, intervals, legend, new_figure, year_axis
+from hivbayes.plotting.marks import chosen_width
+from hivbayes.report.forest import forest
+from hivbayes.report.tables import in_words, with_interval
 
-_PANELS_PER_FIGURE = 36
-_ROWS_PER_PANEL = 12
+_PANELS_PER_FIGURE = 32
+_ROWS_PER_FIGURE = 50
+WHOLE = ("", "total")  # how a result labels the sum over its own groups
 
 
 def overview_sections(result: Result, quantity: str) -> list[Section]:
-    names = list(result.groups)
-    plots = []
-    for number, first in enumerate(range(0, len(names), _PANELS_PER_FIGURE), 1):
-        panels = {name: result.groups[name].estimates for name in names[first : first + _PANELS_PER_FIGURE]}
-        caption = "Each group on its own scale."
-        draw = partial(_small_multiples, panels, quantity, result.level)
-        plots.append(Plot("overview" if number == 1 else f"overview-{number}", caption, draw))
-    sections = [Section("Groups", (), plots, {"Each group's fit": _status(result)})]
+    parts = {name: _main_rows(group.estimates, quantity) for name, group in result.groups.items()}
+    table = {f"{in_words(quantity)} in each group, and its fit": _status(result, parts)}
+    drawn = {name: rows for name, rows in parts.items() if not rows.empty}
+    sections = [Section("Groups", (), list(_plots(drawn, quantity, result.level)), table)]
     rows = result.estimates
-    total = rows[rows["group"].isin(result.details["total_groups"]) & (rows["quantity"] == quantity)]
-    if not total.empty:
+    total = _main_rows(rows[rows["group"].isin(result.details.get("total_groups", ()))], quantity)
+    if total["time"].nunique() > 1:
         draw = partial(_small_multiples, {"": total}, quantity, result.level)
         caption = "The sum over the fitted groups, taken draw by draw, in the periods that they all cover."
         sections.insert(0, Section("Total", (), [Plot("total", caption, draw)]))
     return sections
 
 
-def _status(result: Result) -> pd.DataFrame:
-    rows = [
-        (
-            name,
-            "passed" if group.checks and group.converged else "failed" if group.checks else "",
-            *group.summary[-1:],
+def _main_rows(estimates: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    """The rows for a result as a whole, or for all its inner groups where it has no such rows."""
+    rows = estimates[estimates["quantity"] == quantity]
+    if (rows["time"] != "").any():
+        rows = rows[rows["time"] != ""]
+    whole = next((name for name in WHOLE if name in set(rows["group"])), None)
+    return rows if whole is None else rows[rows["group"] == whole].assign(group="")
+
+
+def _leading(rows: pd.DataFrame) -> pd.DataFrame:
+    """The posterior's rows, or failing that those of the first classical estimate."""
+    methods = list(rows["method"])
+    return rows[rows["method"] == ("posterior" if "posterior" in methods or not methods else methods[0])]
+
+
+def _status(result: Result, parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    rows = []
+    for name, group in result.groups.items():
+        leading = _leading(parts[name])
+        period = estimate = ""
+        if leading["group"].nunique() == 1:
+            last = leading.sort_values("time").iloc[-1]
+            period, estimate = last["time"], with_interval(last["estimate"], last["lower"], last["upper"])
+        checks = ("passed" if group.converged else "FAILED") if group.checks else ""
+        rows.append((name, period, estimate, checks, len(group.warnings)))
+    rows += [(name, "", "", "not fitted", 1) for name in result.failures]
+    header = f"Estimate ({100 * result.level:g}% interval)" if result.checks else "Classical estimate"
+    table = pd.DataFrame(rows, columns=["Group", "Last period", header, "Checks", "Warnings"])
+    return table.loc[:, (table != "").any()]
+
+
+def _plots(parts: dict[str, pd.DataFrame], quantity: str, level: float) -> Iterator[Plot]:
+    if any(rows["time"].nunique() > 1 for rows in parts.values()):
+        panels = {
+            "/".join(filter(None, [name, str(inner)])): rows
+            for name, part in parts.items()
+            for inner, rows in part[part["time"] != ""].groupby("group", sort=False)
+        }
+        names = list(panels)
+        size = math.ceil(len(names) / math.ceil(len(names) / _PANELS_PER_FIGURE))
+        chunks = [{name: panels[name] for name in names[i : i + size]} for i in range(0, len(names), size)]
+        draws = [partial(_small_multiples, chunk, quantity, level) for chunk in chunks]
+        caption = f"{in_words(quantity)} in each group. Each panel has its own vertical scale."
+    elif parts:
+        # A group with many inner groups, such as respondents, shows them in its own report.
+        rows = pd.concat(
+            part.assign(row=["/".join(filter(None, [name, inner])) for inner in part["group"]])
+            for name, part in parts.items()
         )
-        for name, group in result.groups.items()
-    ]
-    rows += [(name, "not fitted", reason) for name, reason in result.failures.items()]
-    return pd.DataFrame(rows, columns=["group", "checks", "result"])
+        rows["series"] = rows["method"].replace({"posterior": _legend_label(level)})
+        names = list(dict.fromkeys(rows["row"]))
+        starts = range(0, min(len(names), max(len(parts), 2 * _ROWS_PER_FIGURE)), _ROWS_PER_FIGURE)
+        shown = [rows[rows["row"].isin(names[i : i + _ROWS_PER_FIGURE])] for i in starts]
+        draws = [partial(forest, chunk, in_words(quantity)) for chunk in shown]
+        caption = f"{in_words(quantity)} in each group."
+        if len(names) > len(starts) * _ROWS_PER_FIGURE:
+            caption += f" The first {len(starts) * _ROWS_PER_FIGURE} of {len(names):,} are drawn."
+    else:
+        return
+    for number, draw in enumerate(draws, 1):
+        yield Plot("overview" if number == 1 else f"overview-{number}", caption, draw)
+
+
+def _legend_label(level: float) -> str:
+    return f"Posterior median and {100 * level:g}% interval"
 
 
 def _small_multiples(panels: dict[str, pd.DataFrame], quantity: str, level: float) -> Figure:
-    columns = min(len(panels), 3 if len(panels) <= 9 else 4)
-    rows = math.ceil(len(panels) / columns)
-    figure, grid = new_figure(rows, columns, height=3.6 if len(panels) == 1 else 0.8 + 1.3 * rows)
+    count = len(panels)
+    columns = min(count, 2 if count == 4 or chosen_width.get() == "single" else 3 if count <= 9 else 4)
+    rows = math.ceil(count / columns)
+    height = 3.2 if count == 1 else 0.6 + rows * (1.7 if rows <= 3 else 1.05)
+    figure, grid = new_figure(rows, columns, height=height)
+    baselines = list(dict.fromkeys(m for part in panels.values() for m in part["method"] if m != "posterior"))
     for axes, (name, estimates) in zip(grid, panels.items(), strict=False):
-        _panel(axes, estimates[estimates["quantity"] == quantity], level)
+        _panel(axes, estimates, level, baselines)
         axes.set_title(name)
-        axes.tick_params(labelsize="medium" if len(panels) == 1 else "small")
-    for axes in grid[len(panels) :]:
+        if count > 1:
+            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_major_locator(MaxNLocator(3))
+            axes.tick_params(labelsize="small")
+    left, right = min(a.get_xlim()[0] for a in grid[:count]), max(a.get_xlim()[1] for a in grid[:count])
+    for axes in grid[:count]:
+        axes.set_xlim(left, right)
+    for axes in grid[count:]:
         axes.remove()
-    figure.supylabel(quantity.replace("_", " ").capitalize(), fontsize="medium")
+    figure.supylabel(in_words(quantity), fontsize="medium")
     legend(figure)
     return figure
 
 
-def _panel(axes: Axes, rows: pd.DataFrame, level: float) -> None:
-    label = f"Posterior median and {100 * level:g}% interval"
-    if rows.empty:
-        return
-    if (rows["time"] == "").all():
-        shown = rows[rows["method"] == rows["method"].iloc[0]].head(_ROWS_PER_PANEL)
-        places = np.arange(len(shown))
-        axes.hlines(places, shown["lower"], shown["upper"], color=POSTERIOR)
-        method = shown["method"].iloc[0]
-        axes.plot(
-            shown["estimate"], places, "o", color=POSTERIOR, label=label if method == "posterior" else method
-        )
-        axes.set_yticks(places, shown["group"])
-        return
-    rows = rows[rows["time"] != ""]
-    whole = next((name for name in ("", "total") if name in set(rows["group"])), rows["group"].iloc[0])
-    for number, (method, series) in enumerate(rows[rows["group"] == whole].groupby("method", sort=False)):
+def _panel(axes: Axes, rows: pd.DataFrame, level: float, baselines: list[str]) -> None:
+    for method, series in rows.groupby("method", sort=False):
         if method == "posterior":
-            intervals(axes, series.set_index("time"), label)
+            intervals(axes, series.set_index("time"), _legend_label(level), colour=POSTERIOR)
         else:
-            baseline(axes, series.set_index("time"), str(method), max(number - 1, 0))
+            baseline(axes, series.set_index("time"), str(method), baselines.index(str(method)))
     year_axis(axes, "")
+    if not (rows[["estimate", "lower"]] < 0).any(axis=None):
+        axes.set_ylim(bottom=0)

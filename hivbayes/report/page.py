@@ -1,30 +1,38 @@
-"""Assemble the page."""
+"""What the report of a result holds, and in what order."""
 
-import base64
 import json
-from collections.abc import Iterator
-from pathlib import Path, PurePath
+import re
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from hivbayes.commands import find_command
-from hivbayes.inference import Result, Section, rounded
+from hivbayes.inference import Result, Section
 from hivbayes.inference.folder import replace_files
 from hivbayes.inference.storage import group_folder, nest, serialise
 from hivbayes.report.diagnostics import diagnostics_section, verdict
+from hivbayes.report.html import PAGE, publish
+from hivbayes.report.loo import leave_one_out
+from hivbayes.report.methods import as_text, methods_paragraph, references
 from hivbayes.report.overview import overview_sections
-from hivbayes.report.style import encode
+from hivbayes.report.tables import estimates_table, in_words
 
-_MOST_ROWS = 400
+_ABSOLUTE_PATH = re.compile(r"(?:/|[A-Za-z]:[\\/]|\\\\).*[\\/](?=[^\\/]+$)")
 
 
-def write_report(result: Result, folder: str | Path) -> Path:
-    """Save `result` in `folder` with its report, all or nothing, and give the page's path."""
-    replace_files(Path(folder), result_files(result))
-    return Path(folder) / "report.html"
+def write_report(result: Result, folder: str | Path, *, figure_width: str | None = None) -> Path:
+    """Save `result` in `folder` with its report, all or nothing, and give the page's path.
+
+    `figure_width` is "double" (180 mm) or "single" (85 mm); by default, the one last chosen for the result.
+    """
+    folder = Path(folder).expanduser()
+    replace_files(folder, result_files(_with_width(result, figure_width) if figure_width else result))
+    return folder / PAGE
+
+
+def _with_width(result: Result, width: str) -> Result:
+    groups = {name: _with_width(group, width) for name, group in result.groups.items()}
+    return replace(result, options={**result.options, "figure_width": width}, groups=groups)
 
 
 def result_files(result: Result) -> dict[str, bytes | Path]:
@@ -36,58 +44,52 @@ def result_files(result: Result) -> dict[str, bytes | Path]:
 
 
 def render_report(result: Result) -> dict[str, bytes]:
-    """The page and its figures by file name, without those of any groups."""
+    """The page, its figures and tables, and the methods text by file name, without those of any groups."""
     command = find_command(result.command)
-    sections = list(
-        overview_sections(result, command.headline) if result.groups else command.sections(result)
-    )
+    if result.groups:
+        sections = overview_sections(result, command.headline)
+    else:
+        sections = list(command.sections(result))
+    sections.append(_estimates_section(result, command.headline))
+    scores = leave_one_out(result.posterior)
     if result.checks:
-        sections.append(diagnostics_section(result))
-    sections.extend(_record_sections(result))
-    files, images = {}, {}
-    for plot in (plot for section in sections for plot in section.plots):
-        encoded = encode(plot)
-        files |= {f"figures/{plot.name}.{ending}": content for ending, content in encoded.items()}
-        images[plot.name] = f"data:image/svg+xml;base64,{base64.b64encode(encoded['svg']).decode()}"
-    environment = Environment(
-        loader=PackageLoader("hivbayes.report"), autoescape=True, undefined=StrictUndefined
-    )
-    page = environment.get_template("page.html").render(
+        sections.append(diagnostics_section(result, scores))
+    paragraph, cited = methods_paragraph(result, bool(scores)), references(result, bool(scores))
+    files = publish(
+        "result.html",
+        sections,
+        result.options.get("figure_width", "double"),
         title=command.title,
         result=result,
         verdict=verdict(result),
-        sections=sections,
-        images=images,
-        group_pages={name: f"{group_folder(name)}/report.html" for name in result.groups},
-        cell=_cell,
-        most_rows=_MOST_ROWS,
+        group_pages={name: f"{group_folder(name)}/{PAGE}" for name in result.groups},
+        methods=paragraph,
+        references=cited,
+        options=shown_options(result),
     )
-    return files | {"report.html": page.encode()}
+    return files | {"methods.txt": as_text(paragraph, cited)}
 
 
-def _record_sections(result: Result) -> Iterator[Section]:
-    yield Section("Methods", [result.methods, *result.references])
-    text = [f"{file.name} (SHA-256 {file.checksum[:12]}). {' '.join(file.notes)}" for file in result.inputs]
-    options = [
-        (name, _option(value)) for name, value in result.options.items() if value not in (None, [], {})
-    ]
-    tables = {
-        "Options": pd.DataFrame(options, columns=["option", "value"]),
-        "Software": pd.DataFrame(result.versions.items(), columns=["package", "version"]),
+def _estimates_section(result: Result, headline: str) -> Section:
+    rows = result.estimates[result.estimates["quantity"] == headline]
+    text = "Every estimate of this run is in estimates.csv, unrounded."
+    return Section("Estimates", [text], tables={in_words(headline): estimates_table(result, rows)})
+
+
+def shown_options(result: Result) -> dict[str, str]:
+    """The options that have a value, as text under the names of their flags."""
+    given = {name: value for name, value in result.options.items() if value not in (None, [], {})}
+    return {
+        name.replace("_", "-"): value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        for name, value in _without_folders(given).items()
     }
-    yield Section("How the data were read, and the run's settings", text, tables=tables)
 
 
-def _option(value: Any) -> str:
+def _without_folders(value: Any) -> Any:
     """A page gets passed on, so it names files without the folders that they lie in."""
-    if not isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False)
-    return PurePath(value).name if PurePath(value).is_absolute() else value
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if pd.isna(value):
-        return ""
-    return rounded(value, 4) if isinstance(value, float | np.floating) else str(value)
+    if isinstance(value, dict):
+        return {name: _without_folders(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_without_folders(item) for item in value]
+    folders = _ABSOLUTE_PATH.match(value) if isinstance(value, str) else None
+    return value[folders.end() :] if folders else value
