@@ -1,0 +1,199 @@
+"""A sheet of answers, read and checked."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hivbayes.behaviour.answers import Bounded, Reading, Unreadable, read_answer, read_interval
+from hivbayes.behaviour.habits import Habit
+from hivbayes.behaviour.options import BehaviourOptions
+from hivbayes.behaviour.shapes import span_distribution
+from hivbayes.behaviour.sheet import HABITS, answer_columns, missing_covariates, row_names
+from hivbayes.tables import Table
+from hivbayes.tables.grid import row_list
+
+UNLIMITED_RECALL_DAYS = 366.0
+"""With no recall period "never" means never, and so certainly not in the last year."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One usable row. `row` is its number in the file and `label` its group in the estimates."""
+
+    row: int
+    label: str
+    respondent: str
+    behaviour: str
+    wave: str
+    interview: str
+    reading: Reading
+    habit: Habit
+    quiet_until: float
+    quiet_after: float
+    assumed_recall: bool
+
+    def watched(self, span: Any) -> Any:
+        """Days in which all episodes are known: the span, and beyond it any time known to hold none."""
+        return np.maximum(span + self.quiet_after, self.quiet_until)
+
+    @cached_property
+    def exposure(self) -> Bounded:
+        return Bounded(*(float(self.watched(span)) for span in self.reading.span))
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The usable answers, and a `ledger` that says for every row of the table what became of it.
+
+    `incomplete` names the interviews of which some row could not be used.
+    """
+
+    table: Table
+    answers: tuple[Answer, ...]
+    ledger: pd.DataFrame
+    incomplete: frozenset[str]
+
+    def column(self, name: str) -> np.ndarray:
+        """One field of every answer."""
+        return np.array([getattr(answer, name) for answer in self.answers])
+
+    def levels(self, name: str) -> list[str]:
+        return list(dict.fromkeys(getattr(answer, name) for answer in self.answers))
+
+    @property
+    def used(self) -> np.ndarray:
+        """Which rows of the table gave an answer."""
+        return (self.ledger["status"] == "used").to_numpy()
+
+
+def _habit(cells: dict[str, Any], options: BehaviourOptions) -> tuple[Habit, list[Unreadable]]:
+    """The intervals that can be used, and why any others cannot."""
+    intervals, faults = {}, []
+    for name in HABITS:
+        try:
+            if text := cells.get(name):
+                intervals[name] = read_interval(text, precision=options.precision)
+        except Unreadable as fault:
+            faults.append(Unreadable(f"the {name} interval is not used, since {fault.reason}", fault.words))
+    return Habit(**intervals), faults
+
+
+def _quiet(reading: Reading, recall: float | None, asked: int) -> tuple[float, float, bool]:
+    """How far back no other episode lies: from the interview, beyond the last one named, and if assumed."""
+    if quiet := reading.quiet:
+        return (0.0, quiet.days.stated, False) if quiet.relative else (quiet.days.stated, 0.0, False)
+    # A full list ends at its last episode, whatever is added to it.
+    if reading.episodes >= asked or reading.ending == "forgotten":
+        return 0.0, 0.0, False
+    if reading.ending == "none":
+        return recall or UNLIMITED_RECALL_DAYS, 0.0, not recall
+    return recall or 0.0, 0.0, False
+
+
+def _answer(
+    row: int,
+    cells: dict[str, Any],
+    names: dict[str, str],
+    reading: Reading,
+    habit: Habit,
+    options: BehaviourOptions,
+) -> Answer | None:
+    """The row's answer, unless it says nothing about the rate."""
+    recall = options.recall_days if pd.isna(cells.get("recall_days")) else cells["recall_days"]
+    until, after, assumed = _quiet(reading, recall, options.episodes_asked)
+    if not (reading.terms or until or habit):
+        return None
+    return Answer(
+        row,
+        **names,
+        reading=reading,
+        habit=habit,
+        quiet_until=until,
+        quiet_after=after,
+        assumed_recall=assumed,
+    )
+
+
+def read_survey(table: Table, options: BehaviourOptions) -> Survey:
+    """Read every answer. One that cannot be used is entered in the ledger, or refuses a `strict` run."""
+    columns, anchor = answer_columns(table, options)
+    shape, names = options.error_shape, row_names(table, options)
+
+    @cache
+    def reader(texts: tuple[str, ...], day: date | None) -> Reading:
+        reading = read_answer(
+            texts,
+            day,
+            precision=options.precision,
+            counted_from=anchor,
+            episodes_asked=options.episodes_asked,
+            date_order=options.date_order,
+        )
+        if shape.discrete:
+            span_distribution(reading, shape)
+        return reading
+
+    answers, ledger = [], []
+    records: Any = zip(table.frame.to_dict("records"), names.to_dict("records"), strict=True)
+    for row, lacking, (cells, known) in zip(
+        table.frame.index, missing_covariates(table, options), records, strict=True
+    ):
+        texts, day = tuple(cells.get(name, "") for name in columns), cells.get("interview_date")
+        habit, faults = _habit(cells, options)
+        answer, flags = None, []
+        try:
+            reading = reader(texts, None if pd.isna(day) else day.date())
+            if lacking:
+                raise Unreadable(f"the covariate {lacking!r} is missing")
+        except Unreadable as fault:
+            faults = [fault]
+        else:
+            flags = habit.conflicts(reading, options.intervals_recalled)
+            if impossible := habit.impossibility():
+                habit, faults = (
+                    Habit(),
+                    [*faults, Unreadable(f"{impossible}, so these intervals are not used")],
+                )
+                flags = [impossible, *flags]
+            answer = _answer(int(row), cells, known, reading, habit, options)
+        answers += [answer] if answer else []
+        ledger.append(
+            {"row": int(row), "respondent": known["label"]}
+            | ({} if options.anonymous else {"answer": " | ".join(texts).strip(" |")})
+            | {
+                "status": "used" if answer else "refused" if faults else "no information",
+                "read_as": _read_as(answer) if answer else "",
+                "reason": "; ".join(fault.reason if options.anonymous else str(fault) for fault in faults),
+                "contradiction": "; ".join(flags),
+            }
+        )
+    entries = pd.DataFrame(ledger)
+    _require_answers(table, entries, options.strict)
+    incomplete = frozenset(names["interview"][(entries["status"] != "used").to_numpy()])
+    return Survey(table, tuple(answers), entries, incomplete)
+
+
+def _require_answers(table: Table, ledger: pd.DataFrame, strict: bool) -> None:
+    faults, usable = ledger[ledger["reason"] != ""], (ledger["status"] == "used").any()
+    if len(faults) and (strict or not usable):
+        cure = "Correct it, or leave out --strict to go on without it." if usable else "No row can be used."
+        more = f" (rows with faults: {row_list(list(faults['row']))})" if len(faults) > 1 else ""
+        raise table.error(f"{faults['reason'].iloc[0]}{more}. {cure}", row=int(faults["row"].iloc[0]))
+    if not usable:
+        raise table.error("every answer is blank or 'don't remember', so there is nothing to estimate.")
+
+
+def _read_as(answer: Answer) -> str:
+    parts = [str(term) for term in answer.reading.terms]
+    if answer.quiet_until:
+        parts.append(
+            f"nothing else within {answer.quiet_until:g}{' (assumed)' if answer.assumed_recall else ''}"
+        )
+    elif answer.quiet_after:
+        parts.append(f"nothing within a further {answer.quiet_after:g}")
+    parts += [f"{name} {days}" for name in HABITS if (days := getattr(answer.habit, name))]
+    return "; ".join(parts)

@@ -1,0 +1,118 @@
+"""The model's layout: what is pooled and sampled, and the columns of the regression on the log rate."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from hivbayes.behaviour.data import Survey
+from hivbayes.behaviour.options import BehaviourOptions
+from hivbayes.behaviour.sheet import covariate_columns
+from hivbayes.errors import InputError, unknown_name
+
+MAX_CATEGORIES = 30
+MOST_SAMPLED = 500
+"""Above this many answers the true intervals are summed out, which spares three variables for each."""
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Centred columns. Those with more than two values are divided by their standard deviation, `scales`."""
+
+    terms: tuple[str, ...]
+    matrix: np.ndarray
+    scales: np.ndarray
+
+
+def is_pooled(survey: Survey, options: BehaviourOptions) -> bool:
+    return options.pooling and len(survey.levels("respondent")) > 1
+
+
+def is_sampled(survey: Survey, options: BehaviourOptions) -> bool:
+    """Whether the true intervals are variables of the model."""
+    wanted = options.latent == "sampled" or (options.latent == "auto" and len(survey.answers) <= MOST_SAMPLED)
+    return (
+        wanted and not options.error_shape.discrete and any(answer.reading.terms for answer in survey.answers)
+    )
+
+
+def wave_order(survey: Survey) -> list[str]:
+    """The waves by number, else by their first interview, else as the file has them."""
+    waves = pd.Series(survey.column("wave"))
+    order = pd.to_numeric(waves, errors="coerce")
+    if order.isna().any() and "interview_date" in survey.table:
+        order = pd.Series(survey.table.frame["interview_date"].to_numpy()[survey.used])
+    return list(order.groupby(waves, sort=False).min().sort_values(kind="stable").index)
+
+
+def _columns(survey: Survey, name: str, reference: str | None) -> dict[str, np.ndarray]:
+    """A numeric covariate as it is; any other as one indicator for each category but the reference."""
+    table = survey.table
+    if name not in table:
+        raise table.error(f"no column {name!r}, which --covariates names.")
+    cells = table.frame[name].to_numpy()[survey.used].astype(str)
+    if name != "wave" and reference is None:
+        try:
+            values = table.numbers(name)[survey.used]
+        except InputError:
+            if np.mean([cell.replace(".", "").replace(",", "").isdigit() for cell in cells]) > 0.5:
+                raise  # A slip among numbers must not turn them into categories.
+        else:
+            if np.isfinite(values).all():
+                return {name: values}
+    levels = wave_order(survey) if name == "wave" else sorted(map(str, set(cells)))
+    if len(levels) > MAX_CATEGORIES:
+        raise table.error(
+            f"{len(levels)} categories are too many; merge them to {MAX_CATEGORIES}.", column=name
+        )
+    if reference is not None and reference not in levels:
+        raise unknown_name(f"category of {name}", reference, levels)
+    reference = reference or levels[0]
+    return {
+        f"{name} {level} vs {reference}": 1.0 * (cells == level) for level in levels if level != reference
+    }
+
+
+def build_design(survey: Survey, options: BehaviourOptions) -> Design:
+    """The wave, if there are several, and then each covariate. An interaction brings its parts with it."""
+    if options.covariates and not is_pooled(survey, options):
+        raise InputError("--covariates needs pooling, and so at least two respondents.")
+    waves = ["wave"] if len(survey.levels("wave")) > 1 and is_pooled(survey, options) else []
+    names = list(dict.fromkeys([*waves, *covariate_columns(options)]))
+    for name in options.reference:
+        if name not in names:
+            raise unknown_name("covariate in --reference", name, names)
+    parts = {name: _columns(survey, name, options.reference.get(name)) for name in names}
+    for name, part in parts.items():
+        if not any(np.ptp(values) for values in part.values()):
+            raise survey.table.error(
+                "the same in every usable row. Leave it out of --covariates.", column=name
+            )
+    columns = {term: values for part in parts.values() for term, values in part.items()}
+    for term in options.covariates:
+        for factors in product(*(parts[name.strip()].items() for name in term.split(":"))):
+            columns[" × ".join(label for label, _ in factors)] = np.prod(
+                [values for _, values in factors], axis=0
+            )
+    matrix = np.array(list(columns.values()), dtype=float).reshape(len(columns), len(survey.answers)).T
+    matrix = matrix - matrix.mean(axis=0)
+    scales = np.array([(np.std(x) if len(set(x)) > 2 else np.ptp(x)) or 1.0 for x in matrix.T])
+    matrix = matrix / scales
+    design = Design(tuple(columns), matrix, scales)
+    _require_distinct_effects(survey, design)
+    return design
+
+
+def _require_distinct_effects(survey: Survey, design: Design) -> None:
+    """An effect that the data cannot show would be its prior, and look like a finding."""
+    for behaviour in survey.levels("behaviour"):
+        own = design.matrix[survey.column("behaviour") == behaviour]
+        own = own - own.mean(axis=0)
+        for count, term in enumerate(design.terms, 1):
+            if np.linalg.matrix_rank(own[:, :count], tol=1e-8) < count:
+                raise survey.table.error(
+                    f"the effect of {term!r}{f' on {behaviour!r}' if behaviour else ''} cannot be told from "
+                    "the waves and covariates before it. Leave one out of --covariates, or fit the "
+                    "groups apart with --by."
+                )

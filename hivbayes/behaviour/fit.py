@@ -1,0 +1,88 @@
+"""`hivbayes behaviour`: from a sheet of answers to a result."""
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from hivbayes.behaviour import narrative
+from hivbayes.behaviour.data import read_survey
+from hivbayes.behaviour.design import build_design, is_pooled
+from hivbayes.behaviour.estimates import classical_rows, posterior_rows, ratio_distributions
+from hivbayes.behaviour.exposures import find_exposures
+from hivbayes.behaviour.figures import sections
+from hivbayes.behaviour.options import BehaviourOptions
+from hivbayes.behaviour.population import population_draws
+from hivbayes.behaviour.regularity import recency_check
+from hivbayes.behaviour.sheet import read
+from hivbayes.inference import Command, Fit, Result, Tuning, sample
+from hivbayes.inference.estimates import join
+from hivbayes.tables import Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def model(table: Table, options: BehaviourOptions) -> "pm.Model":
+    from hivbayes.behaviour.model import build_model
+
+    return build_model(read_survey(table, options), options)
+
+
+def _without_lone_behaviour(sampled: Fit) -> Fit:
+    """A sheet about one behaviour needs no dimension for it."""
+    if sampled.posterior.sizes.get("behaviour") != 1:
+        return sampled
+    groups = {name: node.to_dataset() for name, node in sampled.tree.children.items()}
+    groups["posterior"] = sampled.posterior.squeeze("behaviour", drop=True)
+    return replace(sampled, tree=xr.DataTree.from_dict(groups))
+
+
+def fit(table: Table, options: BehaviourOptions) -> Result:
+    survey = read_survey(table, options)
+    exposures = find_exposures(survey, options)
+    design = build_design(survey, options)
+    tables = {"answers": survey.ledger, "ratio_distribution": ratio_distributions(survey, options)}
+    sampled: Fit | None = None
+    parts: list[pd.DataFrame] = []
+    if not options.baseline_only:
+        from hivbayes.behaviour.model import build_model
+
+        derive = partial(population_draws, survey=survey, exposures=exposures, options=options)
+        sampled = sample(
+            build_model(survey, options),
+            options,
+            tuning=Tuning(target_accept=0.85),
+            derive=derive if is_pooled(survey, options) else None,
+        )
+        sampled = _without_lone_behaviour(sampled)
+        parts += posterior_rows(sampled.posterior, survey, exposures, options)
+        tables["recency_check"] = recency_check(survey, sampled.posterior["rate"].to_numpy(), options)
+    estimates = join([*parts, *classical_rows(survey, exposures)])
+    if exposures:
+        tables["risk_assumptions"] = exposures.assumptions
+    return Result.build(
+        "behaviour",
+        options,
+        [table, *([exposures.source] if exposures and exposures.source else [])],
+        sampled,
+        [estimates],
+        summary=narrative.summary(survey, estimates, options),
+        warnings=narrative.warnings(survey, exposures, options),
+        methods=narrative.methods(survey, design, exposures, options),
+        references=narrative.references(exposures, options),
+        tables=tables,
+    )
+
+
+COMMAND = Command(
+    "Rates of behaviour from respondents' own words",
+    BehaviourOptions,
+    read,
+    fit,
+    model,
+    sections,
+    headline="rate",
+)

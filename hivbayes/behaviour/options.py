@@ -1,0 +1,90 @@
+"""The options of `hivbayes behaviour`."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from hivbayes.behaviour.shapes import Shape, ShapeName
+from hivbayes.inference import InputPath, Names, Options
+from hivbayes.tables import Pairs
+
+
+class BehaviourOptions(Options):
+    """How to read the answers, what to pool over, and what to derive from the rates."""
+
+    precision: float = Field(
+        0.25,
+        ge=0.001,
+        le=1,
+        description="A stated value is good to plus or minus this many of its own units.",
+    )
+    counted_from: Literal["interview", "previous"] | None = Field(
+        None,
+        description="What plain numbers (days), and durations without 'ago' or 'before that', count from.",
+    )
+    episodes_asked: int = Field(
+        3, ge=1, le=12, description="How many last episodes the interviewer asked for."
+    )
+    recall_days: float | None = Field(
+        None,
+        gt=0,
+        le=36600,
+        description="The period that the question covered; a shorter list had no more in it.",
+    )
+    strict: bool = Field(False, description="Refuse the file if any answer cannot be read.")
+    anonymous: bool = Field(False, description="Keep raw answers and identifiers out of everything saved.")
+
+    shape: ShapeName = Field("uniform", description="Distribution of a true interval between its bounds.")
+    steps: int = Field(6, ge=1, le=40, description="Discrete shapes lie on this many steps, plus one point.")
+    bias: float = Field(
+        0.5,
+        ge=0.2,
+        le=0.8,
+        description="Mean of the binomial or beta shape; above 0.5, longer ago than stated.",
+    )
+    latent: Literal["auto", "sampled", "summed"] = Field(
+        "auto", description="Sample the true intervals, or sum them out; auto samples up to 500 answers."
+    )
+    intervals_recalled: int = Field(
+        5, ge=2, le=100, description="How many intervals the usual, shortest and longest ones describe."
+    )
+
+    covariates: Names = Field((), description="Columns that may change the rate; a:b is an interaction.")
+    reference: Pairs = Field(
+        default_factory=dict, description="The category that others are compared with, as in arm=control."
+    )
+    pooling: bool = Field(True, description="Share information between respondents.")
+    prior_rate: float = Field(0.1, gt=0, description="Prior median of the typical rate per day.")
+    prior_width: float = Field(2.5, gt=0, le=10, description="Prior standard deviation of its logarithm.")
+
+    threshold: float | None = Field(
+        None, gt=0, description="Give the chance that a rate per day exceeds this."
+    )
+    exposure: str | None = Field(
+        None, description="The kind of exposure, such as 'needle sharing', for a file with one behaviour."
+    )
+    per_act_risk: float | None = Field(
+        None, ge=0, le=1, description="Chance of infection in one episode with an infected partner."
+    )
+    risks: InputPath | None = Field(
+        None, description="A table of per-act risks, in place of the bundled one."
+    )
+    partner_prevalence: float | None = Field(
+        None, ge=0, le=1, description="Share of partners who are infected; all of them if not given."
+    )
+    protection: float = Field(0.0, ge=0, le=1, description="Share of the per-act risk removed by protection.")
+    horizon_days: float = Field(365.0, gt=0, description="The period over which risk accumulates.")
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.bias != 0.5 and self.shape not in ("binomial", "beta"):
+            raise ValueError("--bias needs --shape binomial or --shape beta")
+        if self.latent == "sampled" and self.error_shape.discrete:
+            raise ValueError("A discrete shape is always summed out: leave out --latent")
+        if self.per_act_risk is not None and (self.risks or self.exposure):
+            raise ValueError("Give either --per-act-risk, or --exposure and --risks")
+        return self
+
+    @property
+    def error_shape(self) -> Shape:
+        return Shape(self.shape, self.steps, self.bias)

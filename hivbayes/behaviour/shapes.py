@@ -1,0 +1,124 @@
+"""How a true interval is distributed between the bounds of its answer."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import special, stats
+
+from hivbayes.behaviour.answers.reading import Reading, Unreadable
+
+ShapeName = Literal["uniform", "triangular", "trapezoidal", "beta", "discrete-uniform", "binomial"]
+
+RAMPS = {"triangular": 1 / 2, "trapezoidal": 1 / 4}
+"""The share of the width over which the density rises, and again falls."""
+MAX_COMBINATIONS = 500_000
+
+
+@dataclass(frozen=True)
+class Shape:
+    """An error shape on [0, 1], where 0 is an answer's lower bound and 1 its upper.
+
+    The discrete shapes lie on `steps` + 1 (n + 1) evenly spaced points. `bias` (pi) is the mean of the
+    binomial and of the beta, Beta(6 pi, 6 (1 - pi)): above 1/2, episodes lie further back than people say.
+    """
+
+    name: ShapeName = "uniform"
+    steps: int = 6
+    bias: float = 0.5
+
+    @property
+    def discrete(self) -> bool:
+        return self.name in ("discrete-uniform", "binomial")
+
+    @property
+    def beta(self) -> tuple[float, float]:
+        return 6 * self.bias, 6 * (1 - self.bias)
+
+    def density(self, position: np.ndarray) -> np.ndarray:
+        """The density of a continuous shape."""
+        if self.name == "beta":
+            a, b = self.beta
+            return position ** (a - 1) * (1 - position) ** (b - 1) / special.beta(a, b)
+        if self.name in RAMPS:
+            ramp = RAMPS[self.name]
+            return np.minimum(np.minimum(position, 1 - position) / ramp, 1) / (1 - ramp)
+        return np.ones_like(position)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The chance of each point. A continuous shape gives each the mass of one of n + 1 equal cells."""
+        if self.name == "binomial":
+            return stats.binom.pmf(np.arange(self.steps + 1), self.steps, self.bias)
+        edges = np.linspace(0, 1, self.steps + 2)
+        if self.name == "beta":
+            return np.diff(stats.beta.cdf(edges, *self.beta))
+        ramp = RAMPS.get(self.name, 0.0)
+        return np.diff(stats.trapezoid.cdf(edges, ramp, 1 - ramp))
+
+
+def span_distribution(reading: Reading, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """The possible spans on the shape's points, ascending, and their exact probabilities.
+
+    Convolves one episode at a time. Combinations that break the order, or put every episode at the very
+    moment of the interview, get probability 0 and the rest are normalised.
+    """
+    times, chances = np.zeros(1), np.ones(1)
+    for term in reading.terms:
+        if len(times) * shape.steps > MAX_COMBINATIONS:
+            raise Unreadable("the shape's points give too many combinations; use fewer steps")
+        points = np.linspace(term.days.lower, term.days.upper, shape.steps + 1)
+        candidates = points + times[:, None] * term.relative
+        joint = chances[:, None] * shape.weights
+        ordered = candidates >= times[:, None] - 1e-9
+        times, which = np.unique(candidates[ordered].round(10), return_inverse=True)
+        chances = np.bincount(which, joint[ordered], len(times))
+    possible = (chances > 0) & ((times > 0) | (not reading.terms))
+    if not possible.any():
+        raise Unreadable("no points of the shape keep the episodes in order; use more steps")
+    return times[possible], chances[possible] / chances[possible].sum()
+
+
+@cache
+def _even_points(dimensions: int) -> np.ndarray:
+    count = 512
+    return stats.qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count
+
+
+def span_quadrature(reading: Reading, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """Spans and weights that stand for the span's distribution: exact for a discrete shape.
+
+    For a continuous shape, evenly spread (Sobol) points are placed one episode at a time within the room
+    that the bounds and the order leave, and weighted by that room and by the shape's density.
+    """
+    if shape.discrete or not reading.terms:
+        return span_distribution(reading, shape)
+    points = _even_points(reading.episodes)
+    time, weights = np.zeros(len(points)), np.ones(len(points))
+    for term, ceiling, position in zip(reading.terms, reading.ceilings(), points.T, strict=True):
+        origin, width = term.days.lower + time * term.relative, term.days.upper - term.days.lower
+        least, most = np.maximum(origin, time), np.minimum(origin + width, ceiling)
+        time = least + position * (most - least)
+        weights *= (most - least) / width * shape.density((time - origin) / width)
+    order = np.argsort(time)
+    return time[order], weights[order] / weights.sum()
+
+
+def gauss_rule(values: np.ndarray, chances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """`size` points and weights with the first 2 `size` - 1 moments of a discrete distribution.
+
+    A distribution with few points is returned as it is, padded with weights of zero. Otherwise the
+    Lanczos recurrence gives the Jacobi matrix, whose eigenvalues are the Gaussian quadrature points.
+    """
+    if len(values) <= size:
+        padding = (0, size - len(values))
+        return np.pad(values, padding, mode="edge"), np.pad(chances, padding)
+    powers = np.empty((len(values), size))
+    powers[:, 0] = np.sqrt(chances)
+    centred = values - chances @ values
+    for degree in range(1, size):
+        powers[:, degree] = centred * powers[:, degree - 1]
+        powers[:, : degree + 1] = np.linalg.qr(powers[:, : degree + 1])[0]
+    points, vectors = np.linalg.eigh(powers.T @ (values[:, None] * powers))
+    return points, vectors[0] ** 2
