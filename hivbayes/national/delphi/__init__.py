@@ -1,0 +1,1 @@
+"""The Delphi method: rounds of expert answers, their agreement, and the pooled opinion."""
