@@ -1,0 +1,93 @@
+"""The report of `epp`, drawn from a result alone."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtr
+
+from hivbayes.inference import Plot, Result, Section
+from hivbayes.national.epp.panels import panels
+from hivbayes.plotting import POSTERIOR, new_figure, year_axis
+
+_COUNTS = {"Living with HIV": "living_with_hiv", "New infections": "infections", "HIV deaths": "deaths"}
+_PARAMETERS = {
+    "start_year": "Start year, t0",
+    "transmission_rate": "Transmission rate, r",
+    "at_risk_share": "Share at risk, f0",
+    "recruitment": "Recruitment, phi",
+    "site_bias": "Bias of the sites, probits",
+}
+
+
+def sections(result: Result) -> list[Section]:
+    rows = result.estimates
+    groups = list(dict.fromkeys(rows.loc[rows["quantity"] == "prevalence_pct", "group"]))
+
+    def by_group(quantity: str) -> list[tuple[str, str, str]]:
+        return [(group or "All groups" * (len(groups) > 1), quantity, group) for group in groups]
+
+    plots = [
+        Plot(
+            "prevalence",
+            "HIV prevalence at ages 15-49, at mid-year. Sites are drawn as measured; the curves are the "
+            "population's, and differ from the sites by their bias.",
+            partial(
+                panels, result, by_group("prevalence_pct"), "Prevalence (%)", marks=partial(_data, result)
+            ),
+        ),
+        Plot(
+            "incidence",
+            "New infections in the twelve months to mid-year, per 100 uninfected adults. Least squares always "
+            "fits the four-parameter curve.",
+            partial(panels, result, by_group("incidence_pct"), "Incidence (% a year)"),
+        ),
+    ]
+    if (rows["quantity"] == "living_with_hiv").any():
+        counts = [(title, quantity, groups[0]) for title, quantity in _COUNTS.items()]
+        caption = "Numbers at ages 15-49. The intervals take the population as known."
+        plots.append(Plot("numbers", caption, partial(panels, result, counts, "Adults")))
+    parameters = rows[rows["time"] == ""].drop(columns="time").replace({"quantity": _PARAMETERS})
+    checks = []
+    if result.posterior is not None:
+        caption = (
+            "Each site-year against the model's predictive draws for it, in standard deviations. A curve that "
+            "fits leaves no trend, and about 95% of points between the dotted lines."
+        )
+        checks.append(Plot("residuals", caption, partial(_residuals, result)))
+    return [
+        Section("The epidemic", (), plots),
+        Section("The fit", (), checks, {"Parameters": parameters.rename(columns=str.capitalize)}),
+    ]
+
+
+def _rows(table: pd.DataFrame, group: str) -> pd.DataFrame:
+    return table[table["group"].fillna("").astype(str) == group]
+
+
+def _data(result: Result, axes: Axes, group: str) -> None:
+    sites, surveys = (_rows(result.tables[name], group) for name in ("sites", "surveys"))
+    for _, site in sites.sort_values("year").groupby("site"):
+        style = {"color": "0.55", "linewidth": 0.4, "markersize": 1.5, "zorder": 1}
+        axes.plot(site["year"], site["prevalence_pct"], "o-", label="Sites", **style)  # type: ignore[arg-type]
+    if len(surveys):
+        lower, upper = (100 * ndtr(surveys["probit"] + z * surveys["probit_sd"]) for z in (-1.96, 1.96))
+        axes.vlines(surveys["year"], lower, upper, color="black", linewidth=1, zorder=5)
+        label = "Surveys, with 95% interval"
+        axes.plot(surveys["year"], surveys["prevalence_pct"], "ks", markersize=3, label=label, zorder=5)
+
+
+def _residuals(result: Result) -> Figure:
+    assert result.posterior is not None
+    predicted = result.posterior["posterior_predictive"]["sites"].to_numpy()
+    observed = result.posterior["observed_data"]["sites"].to_numpy()
+    scores = (observed - predicted.mean(axis=(0, 1))) / predicted.std(axis=(0, 1))
+    figure, (axes,) = new_figure(height=2.6)
+    offsets = np.linspace(-0.3, 0.3, len(scores))
+    axes.plot(result.tables["sites"]["year"] + offsets, scores, "o", markersize=2, color=POSTERIOR, alpha=0.6)
+    for level, style in ((0, "-"), (-1.96, ":"), (1.96, ":")):
+        axes.axhline(level, color="0.4", linewidth=0.7, linestyle=style)
+    year_axis(axes, "Standardised residual")
+    return figure

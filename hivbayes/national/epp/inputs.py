@@ -1,0 +1,56 @@
+"""A main table with the further tables that options name, as one input that `--by` can split."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from hivbayes.tables import Column, ReadOptions, Table, read_table
+
+type Layouts = Mapping[str, tuple[Path | None, Sequence[Column]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`others` holds, under its option's name, each further table that was given."""
+
+    main: Table
+    others: Mapping[str, Table]
+
+    @property
+    def name(self) -> str:
+        return self.main.name
+
+    @property
+    def checksum(self) -> str:
+        return self.main.checksum
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.main.notes
+
+    @property
+    def tables(self) -> list[Table]:
+        return [self.main, *self.others.values()]
+
+    def split(self, column: str) -> dict[str, "Inputs"]:
+        """A further table that lacks the column serves every part; one that has it gives each its rows."""
+        parts = {name: table.split(column) for name, table in self.others.items() if column in table}
+        shared = {name: table for name, table in self.others.items() if name not in parts}
+        return {
+            label: Inputs(main, shared | {name: part[label] for name, part in parts.items() if label in part})
+            for label, main in self.main.split(column).items()
+        }
+
+
+def read_inputs(
+    source: Any, columns: Sequence[Column], others: Layouts, options: ReadOptions, extra: Sequence[Column]
+) -> Inputs:
+    """Of the reading options, those on how text and numbers are written apply to the further tables too."""
+    main = read_table(source, [*columns, *extra], options)
+    common = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+    optional = [replace(column, required=False) for column in extra]
+    given = {name: (path, layout) for name, (path, layout) in others.items() if path}
+    return Inputs(
+        main, {name: read_table(path, [*layout, *optional], common) for name, (path, layout) in given.items()}
+    )

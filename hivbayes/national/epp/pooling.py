@@ -1,0 +1,124 @@
+"""Groups sampled apart, as one posterior. They share no parameter, so any pairing of draws is a joint draw."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from hivbayes.inference import Fit, Tuning, sample
+from hivbayes.inference.checks import check_convergence
+from hivbayes.national.epp import model, projection
+from hivbayes.national.epp.data import Group
+from hivbayes.national.epp.options import EppOptions
+
+_TUNING = Tuning("low_rank", target_accept=0.93, jitter=0.5)
+_ROWS = {"sites": "site_row", "surveys": "survey_row"}
+
+
+def _seed(group: Group, options: EppOptions) -> int:
+    """Groups with like data must not get like draws, which would widen the interval of their sum."""
+    return int(np.random.SeedSequence([options.seed, zlib.crc32(group.name.encode())]).generate_state(1)[0])
+
+
+def _sample(group: Group, options: EppOptions) -> Fit:
+    seed = _seed(group, options)
+    derive = partial(projection.project, group, seed=seed)
+    own = options.model_copy(update={"seed": seed})
+    return sample(model.build(group, options), own, tuning=_TUNING, derive=derive)
+
+
+def sample_groups(groups: Sequence[Group], options: EppOptions) -> Fit:
+    """Each group has its own retries. The checks are those of the draws that are kept."""
+    fits = [_sample(group, options) for group in groups]
+    pooled = _pool(groups, fits)
+    if all(check.passed for fit in fits for check in fit.checks) and not all(c.passed for c in pooled.checks):
+        # A group's longer run was thinned to match the others, and now falls short: lengthen those instead.
+        longest = max(fit.posterior.sizes["draw"] for fit in fits)
+        longer = options.model_copy(update={"draws": longest})
+        fits = [
+            fit if fit.posterior.sizes["draw"] == longest else _sample(group, longer)
+            for group, fit in zip(groups, fits, strict=True)
+        ]
+        pooled = _pool(groups, fits)
+    return pooled
+
+
+def integration_error(group: Group, fit: Fit, options: EppOptions) -> float:
+    """The largest relative gap to an adaptive solver, in a few of the group's draws."""
+    draws = fit.posterior.sel(fitted_group=group.name)
+    system, solving = projection.arguments(group, draws.isel(chain=[0]), _seed(group, options))
+    return system.check(*solving, draws=6).error
+
+
+def _pool(groups: Sequence[Group], fits: Sequence[Fit]) -> Fit:
+    fewest = min(fit.posterior.sizes["draw"] for fit in fits)
+
+    def parts(name: str) -> list[xr.Dataset]:
+        datasets = [fit.tree[name].to_dataset() for fit in fits]
+        return [_thin(dataset, fewest) if "draw" in dataset.dims else dataset for dataset in datasets]
+
+    posterior = _posterior(groups, parts("posterior"))
+    statistics = xr.concat(parts("sample_stats"), "part")
+    tree = {
+        "posterior": posterior,
+        "sample_stats": statistics[["energy", "logp", "n_steps"]]
+        .sum("part")
+        .assign(diverging=statistics["diverging"].any("part")),
+    }
+    for name in ("log_likelihood", "posterior_predictive", "observed_data"):
+        joined = {
+            variable: xr.concat([part[variable].drop_vars(rows) for part in parts(name)], rows)
+            for variable, rows in _ROWS.items()
+        }
+        tree[name] = xr.Dataset({variable: values for variable, values in joined.items() if values.size})
+
+    attempts = [
+        {**attempt, "group": group.name, "failed": [_within(group.name, text) for text in attempt["failed"]]}
+        for group, fit in zip(groups, fits, strict=True)
+        for attempt in fit.attempts[:-1]
+    ]
+    last = dict(max((fit.attempts for fit in fits), key=len)[-1])
+    divergences = [int(fit.checks[-1].value) for fit in fits]
+    # Counts are multiples of what is checked here.
+    *checks, diverged = check_convergence(
+        posterior.drop_vars(["living_with_hiv", "infections"], errors="ignore"), sum(divergences)
+    )
+    where = ", ".join(group.name for group, count in zip(groups, divergences, strict=True) if count)
+    checks.append(replace(diverged, where=where))
+    last["failed"] = [str(check) for check in checks if not check.passed]
+    return Fit(xr.DataTree.from_dict(tree), tuple(checks), (*attempts, last))
+
+
+def _within(name: str, text: str) -> str:
+    return f"{name}: {text}" if name else text
+
+
+def _thin(dataset: xr.Dataset, count: int) -> xr.Dataset:
+    evenly = np.arange(count) * dataset.sizes["draw"] // count
+    return dataset.isel(draw=evenly).assign_coords(draw=np.arange(count))
+
+
+def _posterior(groups: Sequence[Group], parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Yearly quantities lie along `group`, where the sum has an empty label; parameters along `fitted_group`."""
+    names, everything = [group.name for group in groups], [*projection.RATES, *projection.COUNTS]
+    by_site = [
+        part[["site_effect", "site_score"]].assign_coords(
+            site=[f"{name}/{site}" if name else site for site in part["site"].to_numpy()]
+        )
+        for name, part in zip(names, parts, strict=True)
+    ]
+    parameters = xr.concat([part.drop_dims("site").drop_vars(everything) for part in parts], "fitted_group")
+    series = [{name: part[name].to_numpy() for name in everything} for part in parts]
+    labels, reported = names, everything if groups[0].sized else projection.RATES
+    if groups[0].sized and len(groups) > 1:
+        labels, series = ["", *names], [dict(projection.national(series, groups)), *series]
+    dims = "chain", "draw", "group", "time"
+    yearly = {name: (dims, np.stack([part[name] for part in series], axis=2)) for name in reported}
+    return (
+        xr.merge([parameters.transpose("chain", "draw", ...), xr.concat(by_site, "site")])
+        .assign(yearly)
+        .assign_coords(group=labels, fitted_group=names, time=groups[0].years.astype(str))
+    )
