@@ -1,0 +1,261 @@
+"""The checked counts, the years in which each is fitted, and all that options, settings and data decide."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hivbayes.diagnoses.ecdc.settings import ToolSettings
+from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.reading import SERIES, Records
+from hivbayes.diagnoses.stages import BANDS, FIRST_TEST_YEAR, FIRST_TREATMENT_YEAR, FIRST_YEAR
+from hivbayes.errors import InputError
+
+MAX_YEARS = 100
+MIN_YEARS = 5
+MAX_COUNT = 1e8
+LONG_LEAD_IN, SHORT_LEAD_IN = 20, 4
+
+
+@dataclass(frozen=True, eq=False)
+class Surveillance:
+    """`counts` and `fitted` have a row for each year of the model, lead-in included.
+
+    `counts` holds the series as reported, NaN where missing. `fitted` says where the likelihood uses
+    `hiv`, `cd4`, `hiv_with_aids` and `aids`.
+    """
+
+    counts: pd.DataFrame
+    fitted: pd.DataFrame
+    testing_start: int
+    steps: tuple[int, ...]
+    dips: tuple[int, ...]
+    survivors_until: int | None
+    cd4_includes_aids: bool
+    settings: ToolSettings
+    warnings: tuple[str, ...]
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.counts.index.to_numpy()
+
+    @property
+    def labels(self) -> list[str]:
+        return [str(year) for year in self.years]
+
+    @property
+    def first_fitted(self) -> int:
+        """The first year in which any count is fitted."""
+        return int(self.fitted.any(axis=1).idxmax())
+
+    @property
+    def first_diagnoses(self) -> int:
+        """The first year in which diagnoses are fitted."""
+        return int(self.fitted["hiv"].idxmax())
+
+    @property
+    def has_cd4(self) -> bool:
+        return bool(self.fitted["cd4"].any())
+
+
+def spans(years: Iterable[int]) -> str:
+    """Years for a sentence, as in 1984-1995, 2001."""
+    ordered = np.array(sorted(years))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run))
+
+
+def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
+    settings, warnings = records.settings, list[str]()
+    counts = _yearly_counts(records, options.end or settings.end)
+    includes_aids = _includes_aids(counts, options, warnings)
+    _check_parts(records, counts, includes_aids)
+    fitted = _windows(counts, settings, options, warnings)
+    if includes_aids:
+        fitted["hiv_with_aids"] &= ~fitted["cd4"]
+    _check_enough(records, counts, fitted, options)
+    start = options.start or settings.start or _lead_in(counts, fitted)
+    years = np.arange(start, counts.index[-1] + 1)
+    _check_span(records, counts[fitted["hiv"]], years)
+    counts, fitted = counts.reindex(years), fitted.reindex(years, fill_value=False)
+    testing_start = max(start, _testing_start(records, counts, fitted, options))
+    for year in options.steps:
+        if not testing_start < year <= years[-1]:
+            raise InputError(f"--steps {year} must lie in {testing_start + 1}-{years[-1]}, once testing began.")
+    steps = {*options.steps, *(interval.start for interval in settings.intervals if interval.jump)}
+    if (zeros := counts.index[fitted["hiv_with_aids"] & counts.eval("hiv_with_aids == 0 and hiv >= 200")]).size:
+        warnings.append(
+            f"No diagnosis with AIDS among hundreds, in {spans(zeros)}. If they were not recorded, leave those "
+            "cells blank: a zero says that nearly everyone is found early."
+        )
+    return Surveillance(
+        counts=counts,
+        fitted=fitted,
+        testing_start=testing_start,
+        steps=tuple(sorted(year for year in steps if testing_start < year <= years[-1])),
+        dips=tuple(sorted(year for year in options.dips if testing_start < year <= years[-1])),
+        survivors_until=options.survivors_until or settings.survivors_until,
+        cd4_includes_aids=includes_aids,
+        settings=settings,
+        warnings=tuple(warnings),
+    )
+
+
+def _fault(records: Records, year: int, column: str, message: str) -> InputError:
+    row = records.frame.index[records.frame["year"] == year][0] if records.has_rows else None
+    return records.error(f"in {year}, {message}", row=row, column=column if records.has_rows else None)
+
+
+def _yearly_counts(records: Records, end: int | None) -> pd.DataFrame:
+    """Every series by year, to the last year with diagnoses. A year that lacks a part is missing."""
+    records.require_unique("year", "quarter", "month")
+    parts = 12 if "month" in records else 4 if "quarter" in records else 1
+    frame = records.frame.reindex(columns=["year", *SERIES])
+    counts = frame.groupby("year").sum(min_count=parts).astype(float).loc[:end]
+    last = counts["hiv"].last_valid_index()
+    if last is None:
+        until = f" up to {end}" if end else ""
+        raise records.error(f"no whole year{until} has a count of diagnoses. Check `hiv` and --end.")
+    for name in SERIES:
+        if (large := counts[name] > MAX_COUNT).any():
+            raise _fault(records, int(large.idxmax()), name, f"{name} is over {MAX_COUNT:,.0f}. Check it.")
+    return counts.loc[:last]
+
+
+def _includes_aids(counts: pd.DataFrame, options: DiagnosesOptions, warnings: list[str]) -> bool:
+    if options.cd4_includes_aids is not None:
+        return options.cd4_includes_aids
+    banded = counts.dropna(subset=["hiv", *BANDS])
+    if banded.empty or counts["hiv_with_aids"].notna().any():
+        return False
+    includes = bool(banded[list(BANDS)].sum().sum() > 0.97 * banded["hiv"].sum())
+    warnings.append(
+        "The CD4 bands hold nearly every diagnosis, so cd4_under200 is taken to include people with AIDS."
+        if includes
+        else "There is no hiv_with_aids column, and the CD4 bands are taken to leave out people with AIDS at "
+        "diagnosis. If they do not, give --cd4-includes-aids."
+    )
+    return includes
+
+
+def _check_parts(records: Records, counts: pd.DataFrame, includes_aids: bool) -> None:
+    """No part of a year's diagnoses may exceed the whole, beyond the rounding of fractional counts."""
+    whole, late = counts["hiv"] + 0.5, counts["hiv_with_aids"].fillna(0)
+    banded = counts[list(BANDS)].sum(axis=1)
+    faults = (
+        (late, "the diagnoses with AIDS", "`hiv` must count all diagnoses."),
+        (banded, "the CD4 bands", "`hiv` must count all diagnoses, and the bands people, not percentages."),
+        (
+            banded + (0 if includes_aids else late),
+            "the CD4 bands and the diagnoses with AIDS",
+            "Take people with AIDS out of the bands, or give --cd4-includes-aids.",
+        ),
+    )
+    for part, what, cure in faults:
+        if (over := part > whole).any():
+            year = int(over.idxmax())
+            message = f"{what} come to {part[year]:g}, more than the {counts['hiv'][year]:g} in `hiv`. {cure}"
+            raise _fault(records, year, "hiv", message)
+
+
+def _windows(
+    counts: pd.DataFrame, settings: ToolSettings, options: DiagnosesOptions, warnings: list[str]
+) -> pd.DataFrame:
+    years, known = counts.index, counts.notna()
+    fitted = known[["hiv", "hiv_with_aids", "aids"]].copy()
+    fitted["cd4"] = known["hiv"] & (known[list(BANDS)].sum(axis=1) > 1) & (counts[list(BANDS)].sum(axis=1) > 0)
+    inside = {name: years.isin(window) for name, window in settings.windows.items()}
+    if options.aids_until or not inside:
+        fitted["aids"] &= years <= (options.aids_until or FIRST_TREATMENT_YEAR - 1)
+        fitted["hiv_with_aids"] &= ~fitted["aids"]  # they are among the AIDS cases
+    else:
+        fitted["aids"] &= inside["aids"]
+    if inside:
+        fitted["hiv"] &= inside["hiv"] | inside["cd4"]
+        fitted["cd4"] &= inside["cd4"]
+        fitted["hiv_with_aids"] &= inside["hiv_with_aids"]
+    first = options.diagnoses_from
+    if not (first or inside or options.survivors_until):
+        first = _first_complete_year(counts, fitted["aids"], warnings)
+    if first:
+        fitted.loc[years < first, ["hiv", "cd4", "hiv_with_aids"]] = False
+    return fitted
+
+
+def _first_complete_year(counts: pd.DataFrame, aids_fitted: pd.Series, warnings: list[str]) -> int | None:
+    """Look for early diagnoses that cannot be complete: zeros before a leap, or fewer than AIDS cases."""
+    hiv, first = counts["hiv"].dropna(), None
+    begun = int((hiv > 0).idxmax())
+    if begun > max(hiv.index[0], FIRST_TEST_YEAR + 2) and hiv[begun] >= max(30, hiv.max() / 4):
+        first, reason = begun, f"they leap from zero to {hiv[begun]:g}"
+    both = counts.loc[aids_fitted & (counts.index >= (first or 0)), ["hiv", "aids"]].dropna().cumsum()
+    short = both.index[both["aids"] - both["hiv"] > 2 * np.sqrt(both["aids"]) + 1]
+    if short.size:
+        first, reason = int(short[-1]) + 1, "they add up to fewer than the AIDS cases"
+    if first:
+        warnings.append(
+            f"Diagnoses before {first} look incomplete ({reason}) and were not fitted. --diagnoses-from sets "
+            "that year; --survivors-until suits a register that took in only those still alive."
+        )
+    return first
+
+
+def _check_enough(records: Records, counts: pd.DataFrame, fitted: pd.DataFrame, options: DiagnosesOptions) -> None:
+    used = counts.loc[fitted["hiv"], "hiv"]
+    if len(used) < MIN_YEARS or used.sum() < 20:
+        raise records.error(
+            f"{len(used)} years with {used.sum():g} diagnoses can be fitted, and the model needs at least "
+            f"{MIN_YEARS} years and 20 diagnoses. Add years or join groups, and check which years are fitted."
+        )
+    informed = (fitted["cd4"] | fitted["hiv_with_aids"] & fitted["hiv"]).any()
+    if not informed and options.delay is None:
+        raise records.error(
+            "diagnoses alone cannot tell more infections from more testing. Add the CD4 bands "
+            f"({', '.join(BANDS)}) or hiv_with_aids, or state the mean years to diagnosis, as in --delay 4."
+        )
+    if informed and options.delay is not None:
+        raise records.error(
+            "--delay is for diagnoses alone, and these CD4 counts or diagnoses with AIDS show the delay. "
+            "Leave out --delay, or remove those columns."
+        )
+
+
+def _lead_in(counts: pd.DataFrame, fitted: pd.DataFrame) -> int:
+    """A record that opens with many cases joins an epidemic that is well under way."""
+    cases = counts[["hiv", "aids"]].where(fitted[["hiv", "aids"]]).max(axis=1).dropna()
+    first = int(cases.index[0])
+    lead = SHORT_LEAD_IN if cases.iloc[0] <= 0.02 * cases.max() else LONG_LEAD_IN
+    return min(first, max(FIRST_YEAR, first - lead))
+
+
+def _check_span(records: Records, used: pd.DataFrame, years: np.ndarray) -> None:
+    first = int((used["hiv"] > 0).idxmax())
+    if not len(years) or years[0] > first:
+        raise records.error(
+            f"there are diagnoses in {first}, before the first year with infections. Give --start {first} or "
+            "earlier, or leave those years out with --diagnoses-from."
+        )
+    if len(years) > MAX_YEARS:
+        raise records.error(
+            f"the model would run over {spans(years)}, and the limit is {MAX_YEARS} years. Check the years."
+        )
+
+
+def _testing_start(records: Records, counts: pd.DataFrame, fitted: pd.DataFrame, options: DiagnosesOptions) -> int:
+    early = (counts["hiv"] - counts["hiv_with_aids"]).where(fitted["hiv"])
+    early = early.fillna(counts[list(BANDS)].sum(axis=1, min_count=1).where(fitted["cd4"])).dropna()
+    found = int((early > 0).idxmax()) if (early > 0).any() else None
+    moving = [interval.start for interval in records.settings.intervals if interval.jump or interval.changing]
+    stated = options.testing_start or (moving[0] if moving else None)
+    if stated and stated > min(found or np.inf, counts.index[-1] - 1):
+        raise records.error(
+            f"testing is to start in {stated}, but it was under way by {found or counts.index[-1] - 1}. "
+            "Give an earlier --testing-start, or leave early years out with --diagnoses-from."
+        )
+    if stated:
+        return stated
+    if found and (found < FIRST_TEST_YEAR or counts.loc[early.index[early.index < found], "hiv"].sum() > 0):
+        return found
+    # A stated delay holds for all years, or the early diagnoses could not be explained.
+    return int(counts.index[0]) if options.delay else FIRST_TEST_YEAR

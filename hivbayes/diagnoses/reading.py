@@ -1,0 +1,97 @@
+"""A tidy table, or the ECDC tool's folder or zip, as one kind of record."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hivbayes.diagnoses.ecdc.files import read_bounded, read_files
+from hivbayes.diagnoses.ecdc.populations import add_up, choose, read_series
+from hivbayes.diagnoses.ecdc.settings import ToolSettings, parse_settings
+from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.stages import BANDS
+from hivbayes.errors import InputError
+from hivbayes.inference import InputFile
+from hivbayes.tables import PERIOD_COLUMNS, Column, Table, read_table
+from hivbayes.tables.columns import listed
+
+SERIES = ("hiv", *BANDS, "hiv_with_aids", "aids", "deaths")
+_ALIASES = {
+    "hiv": ("diagnoses", "hiv_diagnoses", "n_hiv"),
+    **{band: (f"hiv_cd4_{number}",) for number, band in enumerate(BANDS, 1)},
+    "hiv_with_aids": ("hivaids",),
+    "deaths": ("dead",),
+}
+COLUMNS = (
+    *PERIOD_COLUMNS,
+    *(Column(name, "count", name == "hiv", _ALIASES.get(name, ()), missing_ok=True) for name in SERIES),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Records(Table):
+    """The counts with the tool's settings. A table made of several files has no row numbers to name."""
+
+    settings: ToolSettings = field(default_factory=ToolSettings)
+    other_files: tuple[InputFile, ...] = ()
+    has_rows: bool = True
+
+
+def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column] = ()) -> Records:
+    path = Path(source) if isinstance(source, str | Path) else None
+    settings, other_files = None, []
+    if options.ecdc_settings:
+        name, content = options.ecdc_settings.name, read_bounded(options.ecdc_settings)
+        settings = parse_settings(name, content)
+        other_files.append(InputFile(name, hashlib.sha256(content).hexdigest()))
+    if path and (path.is_dir() or path.suffix.lower() == ".zip"):
+        try:
+            records = _read_tool_files(path, options, settings, [column.name for column in extra_columns])
+        except InputError as error:
+            raise InputError(f"{path.absolute().name}: {error}") from None
+    elif path and path.suffix.lower() == ".xml":
+        raise InputError(
+            f"{path.name} holds settings, not counts. Give the folder of CSV files, with --ecdc-settings "
+            "if the XML file lies elsewhere."
+        )
+    elif options.population:
+        raise InputError("--population is for the ECDC tool's files. In a table, choose rows with --where.")
+    else:
+        table = read_table(source, [*COLUMNS, *extra_columns], options)
+        records = Records(**vars(table), settings=settings or ToolSettings())
+    return replace(records, other_files=tuple(other_files))
+
+
+def _read_tool_files(
+    path: Path, options: DiagnosesOptions, settings: ToolSettings | None, by: list[str]
+) -> Records:
+    if by not in ([], ["population"]):
+        raise InputError("the ECDC tool's files can be split by population alone. Use --by population.")
+    if options.where or options.column:
+        raise InputError("--where and --column are for tables. Choose among these files with --population.")
+    files = read_files(path)
+    notes = [f"Files read: {', '.join(files)}."]
+    settings = settings or _own_settings(files)
+    series = read_series(files, options)
+    groups, remarks = choose(series["hiv"], settings.groups, options.population)
+    if by:
+        parts = [add_up(series, members).assign(population=name) for name, members in groups.items()]
+        frame = pd.concat(parts, ignore_index=True)
+    else:
+        members = [member for group in groups.values() for member in group]
+        frame = add_up(series, members)
+        if len(series["hiv"].columns) > 1:
+            notes.append(f"Populations added up: {listed(members)}. --by population fits them apart.")
+    digest = hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in files.values()))
+    checksum = digest.hexdigest() if path.is_dir() else hashlib.sha256(path.read_bytes()).hexdigest()
+    return Records(frame, path.absolute().name, checksum, (*notes, *remarks), settings=settings, has_rows=False)
+
+
+def _own_settings(files: Mapping[str, bytes]) -> ToolSettings:
+    names = [name for name in files if name.lower().endswith(".xml")]
+    if len(names) > 1:
+        raise InputError(f"holds several XML files: {listed(names)}. Choose one with --ecdc-settings.")
+    return parse_settings(names[0], files[names[0]]) if names else ToolSettings()

@@ -1,0 +1,103 @@
+"""The prior of the diagnosis rates.
+
+A rate is MAX_YEARLY_RATE / (1 + exp(-x)), so x is close to its logarithm. x is the sum of a level, a curve
+that the bands share, each band's slowly changing departure from that curve, and any steps and dips. The
+shared curve's yearly change is a trend that wanders, plus noise of unknown size.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import helmert
+from scipy.special import expit, logit
+
+from hivbayes.diagnoses.data import Surveillance
+from hivbayes.diagnoses.equations import MAX_YEARLY_RATE
+from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.stages import BANDS, rate_for_delay
+
+TYPICAL_RATES = np.array([0.18, 0.2, 0.23, 0.33])
+LEVEL_SD = 1.0
+TREND_SD, TREND_MEMORY_YEARS = 0.04, 15.0
+TYPICAL_NOISE, NOISE_UNCERTAINTY = 0.03, 0.8
+BAND_SD, BAND_TREND_SD = 0.5, 0.025
+STEP_SD, DIP_SD = 0.5, 0.25
+_BAND_CURVES = 4  # the slowest; together they hold over 95% of the variance
+
+
+@dataclass(frozen=True)
+class RatePrior:
+    """x (years, bands) = mean + design @ effects, and rates are 0 in years that are not `tested`.
+
+    The effects are independent and normal about 0. Each has its `variance`, plus the square of the noise's
+    size if it is `noisy`. `information` is its rough precision in the likelihood, which only sets the
+    sampler's coordinates.
+    """
+
+    tested: np.ndarray
+    mean: np.ndarray
+    names: list[str]
+    design: np.ndarray
+    variance: np.ndarray
+    noisy: np.ndarray
+    information: np.ndarray
+
+    @property
+    def typical_variance(self) -> np.ndarray:
+        return self.variance + self.noisy * TYPICAL_NOISE**2
+
+    def rates(self, effects: np.ndarray) -> np.ndarray:
+        return MAX_YEARLY_RATE * self.tested[:, None] * expit(self.mean + self.design @ effects)
+
+
+def to_scale(rates: np.ndarray | float) -> np.ndarray:
+    return logit(np.asarray(rates) / MAX_YEARLY_RATE)
+
+
+def delay_sd(options: DiagnosesOptions) -> float:
+    return (options.delay or 0) / 5 if options.delay_sd is None else options.delay_sd
+
+
+def rate_prior(data: Surveillance, options: DiagnosesOptions) -> RatePrior:
+    years, shared = data.years, np.ones(len(BANDS))
+    tested, always = years >= data.testing_start, np.ones(len(years))
+    seen = data.fitted["hiv"].to_numpy() & tested
+    # Each effect's name -> its curve over the years, its part in each band, and its standard deviation.
+    effects = {f"step {year}": (always * (years >= year), shared, STEP_SD) for year in data.steps}
+    effects |= {f"dip {year}": (always * (years == year), shared, DIP_SD) for year in data.dips}
+    if options.delay:
+        mean = to_scale(rate_for_delay(options.delay)) * shared
+        slope = (mean[0] - to_scale(rate_for_delay(options.delay + 1e-4))) / 1e-4
+        effects["level"] = (always * slope * delay_sd(options), shared, 1.0)
+    else:
+        mean = to_scale(TYPICAL_RATES)
+        effects["level"] = (always, shared, LEVEL_SD)
+        trends = list(enumerate(zip(*_trend_curves(tested, seen), strict=True), 1))
+        effects |= {f"trend {order}": (curve, shared, TREND_SD * size) for order, (curve, size) in trends}
+        for number, contrast in enumerate(helmert(len(BANDS)), 1):
+            effects[f"contrast {number}"] = (always, contrast, BAND_SD)
+            for order, (curve, size) in trends[:_BAND_CURVES]:
+                effects[f"contrast {number} trend {order}"] = (curve, contrast, BAND_TREND_SD * size)
+    curves, bands, spreads = map(np.array, zip(*effects.values(), strict=True))
+    counts = np.where(seen, data.counts["hiv"].to_numpy(), 0)
+    return RatePrior(
+        tested=tested,
+        mean=mean,
+        names=list(effects),
+        design=np.einsum("et,eb->tbe", curves, bands),
+        variance=spreads**2,
+        noisy=np.array([name.startswith("trend") for name in effects]),
+        information=curves**2 @ (0.3 * counts / (1 + counts * TYPICAL_NOISE**2)),
+    )
+
+
+def _trend_curves(tested: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Curves whose weights are independent both for a wandering trend and for yearly noise; slowest first.
+
+    They are the running sums of the eigenvectors of the trend's correlation, and average 0 in the `seen` years.
+    """
+    steps = np.arange(tested.sum() - 1)
+    variance, changes = np.linalg.eigh(np.exp(-np.abs(steps[:, None] - steps) / TREND_MEMORY_YEARS))
+    curves = np.zeros((len(tested), len(steps)))
+    curves[-len(steps) :] = np.cumsum(changes * np.sign(changes[0]), axis=0)
+    return (curves - curves[seen].mean(axis=0)).T[::-1], np.sqrt(variance[::-1])
