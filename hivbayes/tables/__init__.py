@@ -1,6 +1,7 @@
 """Users' files, as agencies publish them, read into validated and labelled tables."""
 
 from hivbayes.tables.columns import PERIOD_COLUMNS, Column
+from hivbayes.tables.grid import Caution
 from hivbayes.tables.options import Pairs, ReadOptions
 from hivbayes.tables.periods import Period, period_range
 from hivbayes.tables.reader import read_table
@@ -8,6 +9,7 @@ from hivbayes.tables.table import Table
 
 __all__ = [
     "PERIOD_COLUMNS",
+    "Caution",
     "Column",
     "Pairs",
     "Period",

@@ -16,6 +16,8 @@ from hivbayes.errors import InputError
 from hivbayes.tables.grid import MAX_UNPACKED_BYTES, check_size
 
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*)(?<!/)>")
+# As a script writes it. A formula whose value is empty text has the type "str".
+_UNCALCULATED = re.compile(rb'<c r="(\w+)"(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 _REFERENCE = re.compile(rb"""\br=["']([A-Z]+)(\d+)""")
 _STYLE = re.compile(rb"""\bs=["'](\d+)""")
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -57,7 +59,13 @@ class Archive:
         styles = self._percent_styles()
         found: Places = set()
         height = width = 0
-        for cell in _FILLED_CELL.finditer(self.zipped.read(self._path(sheet))):
+        content = self.zipped.read(self._path(sheet))
+        if formula := _UNCALCULATED.search(content):
+            raise InputError(
+                f"{formula[1].decode()} holds a formula without its value, on the sheet {sheet!r}. "
+                "Open the workbook in a spreadsheet program and save it again."
+            )
+        for cell in _FILLED_CELL.finditer(content):
             if not (reference := _REFERENCE.search(cell[1])):
                 continue
             row, column = int(reference[2]), 0

@@ -84,10 +84,10 @@ def find_header(name: str, headers: Sequence[str]) -> int | None:
 def match_columns(
     columns: Sequence[Column], headers: Sequence[str], named: Mapping[str, str]
 ) -> dict[str, int]:
-    """The position of each column that the headers hold. `named` holds the user's own choices."""
+    """The position of each column that the headers hold. `named` holds the user's choices; "" is none."""
     found: dict[str, int] = {}
     for column in columns:
-        if column.name in named:
+        if named.get(column.name):
             position = find_header(named[column.name], headers)
             if position is None:
                 raise InputError(
@@ -96,7 +96,7 @@ def match_columns(
             found[column.name] = position
     for sign in _SIGNS:
         for column in sorted(columns, key=lambda column: not column.required):
-            if column.name in found:
+            if column.name in found or column.name in named:
                 continue
             free = [i for i, h in enumerate(headers) if i not in found.values() and sign(column, h)]
             if len(free) > 1:
@@ -119,4 +119,6 @@ def listed(names: Sequence[str], most: int = 20) -> str:
 
 def quoted(argument: str) -> str:
     """An option's value as it would be typed."""
-    return argument if all(c.isalnum() or c in "=_-." for c in argument) else f'"{argument}"'
+    if all(c.isalnum() or c in "=_-." for c in argument):
+        return argument
+    return f"'{argument}'" if set(argument) & set('$`"') else f'"{argument}"'

@@ -10,11 +10,11 @@ import pandas as pd
 
 from hivbayes.tables.columns import Column
 from hivbayes.tables.dates import parse_dates, parse_periods
-from hivbayes.tables.grid import CellError, row_list, shown
+from hivbayes.tables.grid import Caution, CellError, row_list, shown
 from hivbayes.tables.layout import Block
 from hivbayes.tables.numbers import NumberStyle, is_missing, parse_numbers, readings
 from hivbayes.tables.periods import UNITS, has_remark, parse_month, parse_period, parse_quarter, plain
-from hivbayes.tables.vocabulary import FLAGS, FREE_TEXT
+from hivbayes.tables.vocabulary import FLAGS, FREE_TEXT, is_total
 
 _PARTS: dict[str, tuple[int, Callable[[str], int | None]]] = {
     "quarter": (4, parse_quarter),
@@ -28,6 +28,7 @@ def convert_columns(
     found: Mapping[str, int],
     style: NumberStyle,
     date_order: str | None,
+    factors: Mapping[str, float],
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Each column's values, and the bounds of the columns that have censored cells."""
     integers = {column.name for column in columns if column.kind == "integer" and not column.missing_ok}
@@ -37,9 +38,15 @@ def convert_columns(
     for column in columns:
         if column.name in found and column.name not in calendar:
             with in_column(block, found[column.name]) as cells:
-                data[column.name], limits, notes = convert(cells, column, style, date_order)
+                if column.name == "age_group" and not column.required and all(map(is_total, set(cells))):
+                    block.notes.append(f"{block.headers[found[column.name]]!r} is a total in every row.")
+                    continue
+                data[column.name], limits, notes = convert(
+                    cells, column, style, date_order, factors.get(column.name, 1)
+                )
             if notes:
-                block.notes.append(f"In {block.headers[found[column.name]]!r}, {'; '.join(notes)}.")
+                kind = Caution if any(isinstance(note, Caution) for note in notes) else str
+                block.notes.append(kind(f"In {block.headers[found[column.name]]!r}, {'; '.join(notes)}."))
             if limits is not None:
                 bounds[column.name] = limits
     return data, bounds
@@ -55,7 +62,7 @@ def in_column(block: Block, position: int) -> Iterator[list[str]]:
 
 
 def convert(
-    cells: Sequence[str], column: Column, style: NumberStyle, date_order: str | None
+    cells: Sequence[str], column: Column, style: NumberStyle, date_order: str | None, factor: float = 1
 ) -> tuple[np.ndarray, np.ndarray | None, list[str]]:
     """A column's values, the bounds of its censored cells if it has any, and notes."""
     bounds, notes = None, []
@@ -74,9 +81,16 @@ def convert(
     else:
         numbers = parse_numbers(cells, column, style)
         values, notes, absent = numbers.values, numbers.notes, np.isnan(numbers.values)
+        values *= factor
         _check_range(values, cells, column)
         if censored := int((absent & ~np.isnan(numbers.lower)).sum()):
             bounds = np.column_stack([numbers.lower, numbers.upper])
+            if factor != 1:
+                position = int((absent & ~np.isnan(numbers.lower)).argmax())
+                raise CellError(
+                    position,
+                    f"{shown(cells[position])} is a bound, which --multiply cannot scale. Blank it.",
+                )
             notes.append(f"{_cells_are(censored)} known only within bounds")
     if absent.any() and not column.missing_ok:
         position = int(absent.argmax())
@@ -129,7 +143,8 @@ def _check_range(values: np.ndarray, cells: Sequence[str], column: Column) -> No
         faults.append((values > column.maximum, f"is above {column.maximum:g}, the most allowed"))
     for wrong, cause in faults:
         if wrong.any():
-            raise CellError(int(wrong.argmax()), f"{shown(cells[wrong.argmax()])} {cause}. Correct it.")
+            position = int(wrong.argmax())
+            raise CellError(position, f"{shown(cells[position])} {cause}. Correct it.")
 
 
 def convert_periods(
@@ -144,7 +159,11 @@ def convert_periods(
         periods, notes = parse_periods(cells, date_order)
         if remarked := {cell for cell in set(cells) if has_remark(cell)}:
             rows = row_list([n for n, cell in zip(block.numbers, cells, strict=True) if cell in remarked])
-            notes.append(f"a remark beside the period is passed over in {rows}; check that it is complete")
+            block.notes.append(
+                Caution(
+                    f"The period has a remark or footnote mark in {rows}. Check that its count is complete."
+                )
+            )
         frequency = periods[0].frequency
         index = np.array([period.index for period in periods], dtype=np.int64)
         if frequency > 1:

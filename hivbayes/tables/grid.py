@@ -23,6 +23,12 @@ class Percent(Stored):
     __slots__ = ()
 
 
+class Caution(str):
+    """A note on how a file was read that the user should see as a warning too."""
+
+    __slots__ = ()
+
+
 @dataclass
 class Grid:
     """Rows of trimmed cells, with the number that a user sees beside each row."""

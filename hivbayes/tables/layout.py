@@ -3,15 +3,22 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import islice
 
 from hivbayes.errors import InputError
 from hivbayes.tables.columns import Column, recognises
-from hivbayes.tables.dates import date_readings, is_period
-from hivbayes.tables.grid import Grid, RowError, row_list
+from hivbayes.tables.dates import is_period
+from hivbayes.tables.grid import Caution, Grid, RowError, row_list
+from hivbayes.tables.headers import (
+    Headers,
+    numbers_the_columns,
+    periods_across,
+    with_row_above,
+    with_row_below,
+)
 from hivbayes.tables.numbers import is_value, readings
 from hivbayes.tables.options import ReadOptions
-from hivbayes.tables.periods import parse_period, plain
+from hivbayes.tables.periods import plain
 from hivbayes.tables.vocabulary import FOOTNOTE, UNIT, is_total, key
 
 HEADER_SEARCH_ROWS = 100
@@ -27,6 +34,10 @@ class Block:
     notes: list[str]
     # After reshaping: for a column, the row and header under which each of its cells stood in the file.
     origins: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
+    subheaders: list[str] = field(default_factory=list)
+    # For a column, what else the file says of it: its unit, or the title of a table that holds nothing else.
+    captions: dict[int, list[str]] = field(default_factory=dict)
+    titles: list[str] = field(default_factory=list)
 
     def cells(self, position: int) -> list[str]:
         return [row[position] for row in self.rows]
@@ -42,18 +53,6 @@ class Block:
         if column in self.origins:
             return RowError(message, *self.origins[column][position])
         return RowError(message, self.numbers[position], self.headers[column])
-
-
-def periods_across(row: Sequence[str]) -> list[int]:
-    """The positions of the periods in a header that has them across its columns, in order of time."""
-    found = [i for i, cell in enumerate(row) if is_period(cell)]
-    if len(found) < 2 or any(
-        readings(cell) for i, cell in enumerate(row) if i > found[0] and not is_period(cell)
-    ):
-        return []
-    years = [(parse_period(row[i]) or next(iter(date_readings(row[i]).values()))).year for i in found]
-    steps = [b - a for a, b in pairwise(years)]
-    return found if min(steps) >= 0 or max(steps) <= 0 or len(found) > 4 else []
 
 
 def locate_header(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> tuple[int, int]:
@@ -101,21 +100,22 @@ def cut_block(grid: Grid, header: int) -> Block:
             "--header-row names an empty row. Give the number of the row that holds the headers."
         )
     notes = list(grid.notes)
-    headers = list(grid.rows[header])
-    above = grid.rows[header - 1] if header else []
-    if len(set(above) - {""}) > 1 and periods_across(headers):
-        first = periods_across(headers)[0]
-        headers[:first] = [
-            own or upper for own, upper in zip(headers[:first], above + [""] * first, strict=False)
-        ]
-    if titles := [grid.numbers[i] for i in range(header) if any(grid.rows[i])]:
-        notes.append(f"Headers are in row {grid.numbers[header]}; skipped above them: {row_list(titles)}.")
     body = [i for i in range(header + 1, len(grid.rows)) if any(grid.rows[i])]
-    if repeats := {i for i in body if grid.rows[i] == grid.rows[header]}:
+    found, top = _read_headers(grid, header, body)
+    headers, body = found.names, [i for i in body if i not in top]
+    titles = [i for i in range(top[0]) if any(grid.rows[i])]
+    if titles or len(top) > 1:
+        skipped = f"; skipped above them: {row_list([grid.numbers[i] for i in titles])}" if titles else ""
+        notes.append(f"Headers are in {row_list([grid.numbers[i] for i in top])}{skipped}.")
+    if repeats := {i for i in body if any(grid.rows[i] == grid.rows[own] for own in top)}:
         notes.append(f"Skipped as repeats of the headers: {row_list([grid.numbers[i] for i in repeats])}.")
         body = [i for i in body if i not in repeats]
+    captions = {}
     if body and all(UNIT.fullmatch(plain(cell)) for cell in grid.rows[body[0]] if cell):
+        captions = {position: [cell] for position, cell in enumerate(grid.rows[body[0]])}
         notes.append(f"Skipped as units: row {grid.numbers[body.pop(0)]}.")
+    if body and numbers_the_columns(grid.rows[body[0]], headers):
+        notes.append(f"Skipped as numbers of the columns: row {grid.numbers[body.pop(0)]}.")
     remarks = _remarks(grid, body, len(headers))
     if remarks:
         notes.append(f"Skipped as notes: {row_list([grid.numbers[i] for i in remarks])}.")
@@ -133,9 +133,22 @@ def cut_block(grid: Grid, header: int) -> Block:
             )
         rows.append(row[: len(headers)] + [""] * (len(headers) - len(row)))
     if short := [grid.numbers[i] for i in body if any(headers[len(grid.rows[i]) :])]:
-        notes.append(f"Cells absent from the end of {row_list(short)} are taken as blank.")
+        notes.append(Caution(f"Cells absent from the end of {row_list(short)} are taken as blank."))
     headers = [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(headers)]
-    return Block(headers, rows, [grid.numbers[i] for i in body], notes)
+    block = Block(headers, rows, [grid.numbers[i] for i in body], notes, {}, found.subheaders, captions)
+    block.titles = [cell for i in titles for cell in dict.fromkeys(grid.rows[i]) if cell]
+    return block
+
+
+def _read_headers(grid: Grid, header: int, body: list[int]) -> tuple[Headers, list[int]]:
+    """The columns' names, and the positions of the rows that give them."""
+    row, above = grid.rows[header], grid.rows[header - 1] if header else []
+    data = [grid.rows[i] for i in body[:20]]
+    if periods_across(above) and (both := with_row_below(above, row, data)):
+        return both, [header - 1, header]
+    if data and (both := with_row_below(row, data[0], data[1:])):
+        return both, [header, body[0]]
+    return with_row_above(above, row), [header]
 
 
 def _remarks(grid: Grid, body: list[int], width: int) -> set[int]:
@@ -160,8 +173,9 @@ def _remarks(grid: Grid, body: list[int], width: int) -> set[int]:
         row = grid.rows[i]
         first = next(c for c, cell in enumerate(row) if cell)
         text, alone = row[first], sum(map(bool, row)) == 1
-        values = sum(valued(cell) for cell in row)
-        marked = bool(FOOTNOTE.match(plain(text[:40]))) and not valued(text)
+        rule = alone and width > 1 and first == 0 and len(text) > 2 and set(text) <= set("-_=")
+        values = 0 if rule else sum(valued(cell) for cell in row)
+        marked = rule or (bool(FOOTNOTE.match(plain(text[:40]))) and not valued(text))
         prose = len(text.split()) > 2 and not valued(text) and not is_total(text)
         apart = grid.numbers[i] - grid.numbers[i - 1] > 1 or not any(grid.rows[i - 1])
         # "Source: ministry, 2020" splits at its comma and so seems to hold one value.

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from hivbayes.tables.columns import Column
-from hivbayes.tables.grid import CellError, Percent, Stored, shown
+from hivbayes.tables.grid import Caution, CellError, Percent, Stored, shown
 from hivbayes.tables.periods import plain
 from hivbayes.tables.vocabulary import DASHES, MISSING
 
@@ -109,7 +109,9 @@ def parse_numbers(cells: Sequence[str], column: Column, style: NumberStyle) -> N
         notes.append(f"{'commas' if mark == '.' else 'points'} mark thousands")
     if column.kind == "count" and any(plain(cell) in DASHES for _, cell in known):
         notes.append(
-            "a dash is zero" if style.dash_is_zero else "a dash is missing (--dash zero if it means none)"
+            "a dash is zero"
+            if style.dash_is_zero
+            else Caution("a dash is read as missing (give --dash zero if it means none)")
         )
     if in_percent and any(kind is Percent for kind, _ in known):
         notes.append("cells formatted as percentages are read as shown")
@@ -145,7 +147,9 @@ def _decimal_mark(cells: Sequence[str], column: Column, style: NumberStyle) -> s
         return None
     cell, both = cells[position], _both_readings(cells[position])
     proven = own or set(style.elsewhere)
-    if len(proven) == 1:
+    # A point in another column may be that of an item's number, as in 2.1, in a file with decimal commas.
+    weak = not own and whole and "." in cell and proven == {"."} and style.separator == ";"
+    if len(proven) == 1 and not weak:
         return proven.pop()
     # Commas between cells go with decimal points, yet 1.234 among counts may well be a thousand.
     if not proven and style.separator == "," and ("," in cell) == whole:

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, field_validator
 
 
 def _pairs(value: Any) -> Any:
@@ -19,8 +19,12 @@ def _pairs(value: Any) -> Any:
         if not (name and sign):
             raise ValueError(f"write NAME=VALUE, not {item!r}")
         if pairs.setdefault(name, text) != text:
-            raise ValueError(f"{name!r} is given twice, with different values")
+            raise ValueError(f"{name!r} is given twice; --where takes several values as NAME=A|B")
     return pairs
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 Pairs = Annotated[dict[str, str], BeforeValidator(_pairs)]
@@ -30,30 +34,45 @@ Pairs = Annotated[dict[str, str], BeforeValidator(_pairs)]
 class ReadOptions(BaseModel):
     """How to read the input, for when the reader cannot tell."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    sheet: str | None = Field(None, description="Sheet of a workbook, by name or by number from 1.")
+    sheet: str | None = Field(default=None, description="Sheet of a workbook, by name or by number from 1.")
     column: Pairs = Field(
-        default_factory=dict, description="Which of the file's columns to use, as in cases=aids_cases."
+        default_factory=dict,
+        description="Which of the file's columns to use, as in cases=aids_cases; age= uses none.",
     )
     where: Pairs = Field(
         default_factory=dict,
-        description="Keep only matching rows, as in Geography=Alabama; a|b keeps either value.",
+        description="Keep only matching rows, as in State=Alabama; a|b keeps either. Also !=, >= and <=.",
+    )
+    sum_over: Annotated[tuple[str, ...], BeforeValidator(_one_or_more)] = Field(
+        default=(), description="Add the counts up over this column of the file, such as sex."
+    )
+    multiply: Annotated[dict[str, PositiveFloat], BeforeValidator(_pairs)] = Field(
+        default_factory=dict, description="Scale a column that is in thousands, as in cases=1000."
     )
     across: str | None = Field(
-        None, description="The column whose values are the file's headers, as in age_group."
+        default=None, description="The column whose values are the file's headers, as in age_group."
     )
     constant: Pairs = Field(
         default_factory=dict, description="A column that the file lacks, with its value, as in year=2015."
     )
-    header_row: int | None = Field(None, ge=1, description="Number of the row that holds the headers.")
-    encoding: str | None = Field(None, description="Encoding of a text file, such as cp1251 or gb18030.")
-    separator: str | None = Field(None, description="What separates cells: one character, tab or space.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: point or comma.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="Order of day, month and year in dates such as 01/02/2024."
+    header_row: int | None = Field(
+        default=None, ge=1, description="Number of the row that holds the headers."
     )
-    dash: Literal["missing", "zero"] = Field("missing", description="What a dash in place of a count means.")
+    encoding: str | None = Field(
+        default=None, description="Encoding of a text file, such as cp1251 or gb18030."
+    )
+    separator: str | None = Field(
+        default=None, description="What separates cells: one character, tab or space."
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark: point or comma.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Order of day, month and year in dates such as 01/02/2024."
+    )
+    dash: Literal["missing", "zero"] = Field(
+        default="missing", description="What a dash in place of a count means."
+    )
 
     @field_validator("sheet", mode="before")
     @classmethod

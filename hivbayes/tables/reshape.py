@@ -1,15 +1,16 @@
-"""From a block as published to one row per observation: melting, filtering and leaving out totals."""
+"""From a block as published to one row per observation: periods and groups out of the headers."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
-from hivbayes.errors import InputError
-from hivbayes.tables.columns import Column, find_header, listed, match_columns, quoted, recognises
-from hivbayes.tables.grid import RowError, check_size, row_list
-from hivbayes.tables.layout import Block, periods_across
-from hivbayes.tables.numbers import is_value, readings
-from hivbayes.tables.periods import parse_period, plain
-from hivbayes.tables.vocabulary import FREE_TEXT, is_total, key
+from hivbayes.tables.columns import Column, find_header, listed, match_columns, recognises
+from hivbayes.tables.filters import split_condition
+from hivbayes.tables.grid import RowError, check_size
+from hivbayes.tables.headers import SUBHEADER, periods_across
+from hivbayes.tables.layout import Block
+from hivbayes.tables.numbers import is_value
+from hivbayes.tables.vocabulary import is_total, key
 
 
 def melt(
@@ -20,7 +21,7 @@ def melt(
         c for c in columns if c.kind in ("count", "number", "integer") and c.name not in (*found, across)
     ]
     wanted = [c for c in wanted if c.name not in ("year", "quarter", "month")]
-    taken = {*found.values(), *(find_header(name, block.headers) for name in where)}
+    taken = {*found.values(), *(find_header(split_condition(name)[0], block.headers) for name in where)}
     if across == "year":
         spread = [i for i in periods_across(block.headers) if i not in taken]
     else:
@@ -35,6 +36,8 @@ def melt(
     if not spread or not wanted:
         return None
     check_size(len(block.rows) * len(spread), 1)
+    if across == "year":
+        _refuse_unnamed_columns(block, spread)
     labels = [i for i in range(len(block.headers)) if i not in spread and (i < spread[0] or i in taken)]
     notes = [
         *block.notes,
@@ -43,12 +46,8 @@ def melt(
     if unused := [h for i, h in enumerate(block.headers) if i not in spread and i not in labels]:
         notes.append(f"Columns left out from among them: {listed(unused, 4)}.")
     block.notes = notes
-    for label in labels:
-        if (
-            label not in found.values()
-            and (turned := _turn(block, wanted, label, spread, across))
-            and not found
-        ):
+    for label in labels if not (found or where or block.subheaders) else ():
+        if turned := _turn(block, wanted, label, spread, across):
             return turned
     required = [c for c in wanted if c.required]
     if len(required) != 1:
@@ -61,8 +60,25 @@ def melt(
             long.rows.append([*(row[label] for label in labels), block.headers[i], row[i]])
             long.numbers.append(number)
             long.origins[value].append((number, block.headers[i]))
+    units = [unit for i in spread for unit in block.captions.get(i, ())]
+    long.captions = {value: units if block.subheaders else [*units, *block.titles]}
     moved = {name: labels.index(i) for name, i in found.items()}
+    if block.subheaders:
+        long.headers.append(SUBHEADER)
+        for row, i in zip(long.rows, spread * len(block.rows), strict=True):
+            row.append(block.subheaders[i])
+        moved |= {c.name: value + 1 for c in columns if c.name == SUBHEADER}
     return long, moved | {across: value - 1, required[0].name: value}
+
+
+def _refuse_unnamed_columns(block: Block, spread: list[int]) -> None:
+    """Numbers under no header, after a year, may be that year's other quarters, sexes or measures."""
+    for i in set(range(spread[0], spread[-1])) - set(spread):
+        if block.headers[i] == f"column {i + 1}" and any(cell[:1].isdigit() for cell in block.cells(i)):
+            raise RowError(
+                "it lies among the periods and holds numbers, but has no header. Give it one, or remove it.",
+                column=block.headers[i],
+            )
 
 
 def _turn(
@@ -81,6 +97,7 @@ def _turn(
     origins = {r + 1: [(number, block.headers[i]) for i in spread] for r, number in enumerate(block.numbers)}
     numbers = [block.numbers[min(found.values())]] * len(rows)
     turned = Block([across, *names], rows, numbers, [*block.notes, "Each row is read as a column."], origins)
+    turned.captions = {position + 1: block.titles for position in found.values()}
     return turned, {across: 0} | {name: position + 1 for name, position in found.items()}
 
 
@@ -113,80 +130,17 @@ def _join_alternate_rows(block: Block, labels: list[int], spread: list[int]) -> 
     block.keep([r for r in range(len(names)) if has_values[r]])
 
 
-def filter_rows(block: Block, found: Mapping[str, int], where: Mapping[str, str]) -> set[int]:
-    """Keep the rows that `where` asks for. Gives the positions of the columns that it names."""
-    positions = set()
-    for name, wanted in where.items():
-        position = find_header(name, block.headers)
-        position = found.get(name) if position is None else position
-        if position is None:
-            raise InputError(
-                f"--where names {name!r}, which is not a column. Found: {listed(block.headers)}."
-            )
+def fill_labels_down(block: Block, positions: set[int]) -> None:
+    """A pivot table, and merged cells saved as CSV, name each group on its first row only."""
+    for position in sorted(positions):
         cells = block.cells(position)
-        present = list(dict.fromkeys(cells))
-        accepted: set[str] = set()
-        for value in [wanted] if wanted in present else wanted.split("|"):
-            same = [cell for cell in present if _same(cell, value.strip())]
-            if not same:
-                raise InputError(
-                    f"no row{' left' * bool(positions)} has {quoted(f'{name}={value}')}. "
-                    f"Give --where one of {listed(present, 12)}."
-                )
-            accepted.update(same)
-        block.keep([i for i, cell in enumerate(cells) if cell in accepted])
-        block.notes.append(
-            f"Kept {len(block.rows)} of {len(cells)} rows by their {block.headers[position]!r}."
-        )
-        positions.add(position)
-    return positions
-
-
-def _same(cell: str, value: str) -> bool:
-    if plain(cell) == plain(value):
-        return True
-    period = parse_period(value)
-    return (
-        parse_period(cell) == period
-        if period
-        else bool(readings(value)) and readings(cell) == readings(value)
-    )
-
-
-def drop_totals(block: Block, columns: Sequence[Column], found: Mapping[str, int], chosen: set[int]) -> None:
-    """Leave out rows labelled as totals, unless they are all there is or were `chosen` by a filter."""
-    needed = [found[c.name] for c in columns if c.name in found and c.required and not c.missing_ok]
-    labels = {i for name, i in found.items() if name not in FREE_TEXT}
-    totals: set[int] = set()
-    for position in set(range(len(block.headers))) - chosen:
-        cells = block.cells(position)
-        words = {cell for cell in set(cells) if cell and not readings(cell) and is_total(cell)}
-        marked = [r for r, cell in enumerate(cells) if cell in words]
-        if len(marked) == len(cells):
+        leading = not any(is_value(cell) for row in block.rows[:20] for cell in row[:position])
+        heads = [r for r, cell in enumerate(cells) if cell and not is_total(cell)]
+        last = position + 1 == len(block.headers)
+        if last or not (leading and heads[:1] == [0] and all(cells[r + 1 : r + 2] == [""] for r in heads)):
             continue
-        for r in marked:
-            row = block.rows[r]
-            lone_label = len(marked) == 1 and r in (0, len(cells) - 1) and not any(row[:position])
-            if position in labels or lone_label or not all(row[i] for i in needed):
-                totals.add(r)
-    if totals and len(totals) < len(block.rows):
-        if "year" in found:
-            _refuse_lone_totals(block, totals, found["year"])
+        for above, row in pairwise(block.rows):
+            row[position] = row[position] or above[position]
         block.notes.append(
-            f"Left out as totals: {row_list([block.numbers[r] for r in totals])} (--where can select a total)."
+            f"In {block.headers[position]!r}, a label written once applies to the rows under it."
         )
-        block.keep([r for r in range(len(block.rows)) if r not in totals])
-
-
-def _refuse_lone_totals(block: Block, totals: set[int], year: int) -> None:
-    """A year that has a total and nothing else would vanish with it."""
-    years = block.cells(year)
-    detailed = {parse_period(cell) for r, cell in enumerate(years) if r not in totals}
-    detailed_years = {period.year for period in detailed if period}
-    for r in sorted(totals):
-        if (period := parse_period(years[r])) and detailed_years and period.year not in detailed_years:
-            raise RowError(
-                f"{period.year} has only a total, while other years have its parts. "
-                "Choose the totals or the parts with --where COLUMN=VALUE.",
-                block.numbers[r],
-            )

@@ -8,6 +8,7 @@ import pandas as pd
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.tables.columns import Column, quoted
 from hivbayes.tables.grid import CellError, located
+from hivbayes.tables.headers import SUBHEADER
 from hivbayes.tables.numbers import NumberStyle, parse_numbers
 from hivbayes.tables.periods import Period
 
@@ -18,7 +19,8 @@ class Table:
 
     `frame` is indexed by the row number that a user sees in the file, which repeats where
     periods or groups ran across the columns. `checksum` is the SHA-256 of the file's bytes.
-    `notes` are sentences for the report; they quote headers but never a cell of text.
+    `notes` are sentences for the report; they quote headers but never a cell of text. Those that
+    are a `Caution` are warnings too.
     """
 
     frame: pd.DataFrame
@@ -51,6 +53,10 @@ class Table:
         values = self.frame[column].to_numpy(dtype=float)
         return values.copy(), values.copy()
 
+    def header(self, column: str) -> str:
+        """What the file calls a column."""
+        return self._headers.get(column, column)
+
     def error(self, message: str, *, row: int | None = None, column: str | None = None) -> InputError:
         """The error to raise, naming the file, the row (a label of `frame.index`) and the column's header."""
         return located(self.name, message, row, self._headers.get(column or "", column))
@@ -68,6 +74,13 @@ class Table:
         first = int(np.argmax(groups == groups[second]))
         shared = ", ".join(f"{name} {self.frame[name].iloc[first]}" for name in names)
         rows = self.frame.index[first], self.frame.index[second]
+        subheaders = self._cells.get(SUBHEADER)
+        if subheaders is not None and subheaders[first] != subheaders[second]:
+            raise self.error(
+                f"the columns {subheaders[first]!r} and {subheaders[second]!r} both give {shared}. "
+                f"Choose one, as in --where {quoted(f'{SUBHEADER}={subheaders[first]}')}.",
+                row=rows[0],
+            )
         if rows[0] == rows[1]:
             raise self.error(f"two columns both give {shared}. Remove one of them.", row=rows[0])
         cure = "Remove one, or tell them apart with --by COLUMN or --where COLUMN=VALUE."
@@ -76,7 +89,8 @@ class Table:
                 header = self._headers.get(name, name)
                 cure = (
                     f"They differ in {header!r}: fit each with --by {quoted(header)}, "
-                    f"or keep one with --where {quoted(f'{header}={cells[first]}')}."
+                    f"keep one with --where {quoted(f'{header}={cells[first]}')}, "
+                    f"or add counts up with --sum-over {quoted(header)}."
                 )
                 break
         raise self.error(f"rows {rows[0]} and {rows[1]} both have {shared}. {cure}")

@@ -79,6 +79,14 @@ _HEADERS = {
 }
 HEADERS = {name: _keys(names) for name, names in _HEADERS.items()}
 
+# Parts of headers that suggest a column without being sure enough to be read as it.
+HINTS = {
+    "event": ("censor", "status", "цензур", "статус"),
+    "entry": ("lefttrunc",),
+    "limit": ("righttrunc",),
+    "delay_months": ("delay", "задержк"),
+    "deaths": ("death", "смерт"),
+}
 # Words that a header may add to a name without changing what is counted.
 FILLERS = _keys(
     "number, no, n, of, the, new, newly, reported, notified, diagnosed, observed, annual, yearly, quarterly,"
@@ -87,17 +95,20 @@ FILLERS = _keys(
 )
 TOTALS = _keys(
     "total, totals, grand total, subtotal, sum, overall, all, all ages, all years, all groups, all regions,"
-    "both sexes, global, всего, итого, итог, общий итог, сумма, все, все возрасты, оба пола, 合计, 总计, 小计"
+    "both sexes, all sexes, all persons, all countries, all states, all areas, global, world, total geral,"
+    "全国, всего, итого, итог, общий итог, сумма, все, все возрасты, оба пола, 合计, 总计, 小计"
 )
 # Columns whose cells are a person's words or code, and so are never totals or respelled labels.
 FREE_TEXT = frozenset({"answer", "respondent"})
 UNIT = re.compile(
     r"[(\[].*[)\]]|[-%#n]|number|count|persons|people|years|months|percent|чел\.?|человек|абс\.?|лет"
+    r"|(?:in )?(?:thousands|millions)|тыс\.?(?: чел\.?| человек)?|per 100[ ,]?000|rate|no\."
 )
 DASHES = frozenset({"-", "--", "---"})
 MISSING = frozenset(
     {"", ".", "..", "...", "....", "*", "**", "***", "?", ":", "x", "х", "na", "n/a", "n.a.", "#n/a", "nan"}
     | {"<na>", "null", "none", "nd", "n.d.", "missing", "unknown", "no data", "not available", "not reported"}
+    | {"suppressed data", "not collected", "supp", "n/d", "nr", "s/d", "缺失", "无数据", "不详"}
     | {"not applicable", "data not available", "suppressed", "data suppressed", "\\n"}
     | {"нет данных", "н/д", "н.д.", "нд", "#н/д", "данные отсутствуют", "неизвестно"}
 )
@@ -105,15 +116,16 @@ FLAGS = dict.fromkeys(["1", "yes", "y", "true", "t", "да", "истина", "�
     ["0", "no", "n", "false", "f", "нет", "ложь", "否"], 0.0
 )
 FOOTNOTE = re.compile(
-    r"[*†‡#©]|```|//|\(?\d\)\s*\D|\[\w\]|(?:notes?|footnotes?|sources?|data source|примечани[ея]|источники?|fonte"
-    r"|notas?|注|资料来源|数据来源)\s*(?:\(s\))?\s*(?:[:.]|$)"
+    r"[*†‡#©]|```|//|\(?\d\)\s*\D|\[\w\]|(?:notes?|footnotes?|sources?|data source|примечани[ея]|источники?"
+    r"|fonte|notas?|注|资料来源|数据来源)\s*(?:\(s\))?\s*(?:[:.]|$)"
 )
 _TOTAL_OF = re.compile(
-    r"(?:итого|всего) (?:за|по) |(?:sub)?total (?:for |\d{4})|\d{4} (?:total|итого|всего)$"
+    r"(?:итого|всего)(?: за | по |, в том)|(?:sub)?total (?:for |\d{4})|.*\S (?:(?:sub)?total|итого?|всего)$"
 )
 
 
 @lru_cache(maxsize=16384)
 def is_total(text: str) -> bool:
     """Whether a label marks a sum of other rows or columns."""
-    return len(text) < 60 and (key(text) in TOTALS or bool(_TOTAL_OF.match(plain(text))))
+    bare = re.sub(r"\s*\(.*\)$", "", text)
+    return len(text) < 60 and (key(bare) in TOTALS or bool(_TOTAL_OF.match(plain(bare))))

@@ -14,6 +14,8 @@ from hivbayes.tables.archives import Archive
 from hivbayes.tables.columns import listed, quoted
 from hivbayes.tables.delimited import FindHeader
 from hivbayes.tables.grid import Grid, Percent, Stored, check_size, trim
+from hivbayes.tables.numbers import readings
+from hivbayes.tables.periods import parse_period
 from hivbayes.tables.vocabulary import key
 
 
@@ -100,11 +102,13 @@ def _sheet_grid(book: CalamineWorkbook, archive: Archive | None, name: str) -> G
     for top, left in percentages:
         if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], Stored):
             rows[top][left] = Percent(rows[top][left])
-    # A label merged down several rows belongs to each of them; a merged number does not.
+    # A label merged down several rows belongs to each of them; so does a year, but no other number.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        if top < len(rows) and left < len(rows[top]) and not isinstance(rows[top][left], Stored):
+        cell = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+        leading = cell and not any(isinstance(other, Stored) for other in rows[top][:left])
+        if cell and (not readings(cell) or (leading and parse_period(cell))):
             for row in rows[top + 1 : bottom + 1]:
-                row[left] = rows[top][left]
+                row[left] = cell
     return Grid(
         rows, list(range(1, len(rows) + 1)), [f"Read from the sheet {name!r}."], formats_known=bool(archive)
     )

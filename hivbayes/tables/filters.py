@@ -1,0 +1,98 @@
+"""`--where`: the rows that the user asks for."""
+
+from collections.abc import Mapping
+
+from hivbayes.errors import InputError
+from hivbayes.tables.columns import find_header, listed, quoted
+from hivbayes.tables.grid import Caution, row_list
+from hivbayes.tables.layout import Block
+from hivbayes.tables.numbers import readings
+from hivbayes.tables.periods import parse_period, plain
+
+
+def split_condition(name: str) -> tuple[str, str]:
+    """The column and the sign of a condition: "year>=1990" arrives as the pair "year>" and "1990"."""
+    return (name[:-1].strip(), f"{name[-1]}=") if name.endswith(("!", "<", ">")) else (name, "=")
+
+
+def filter_rows(block: Block, found: Mapping[str, int], where: Mapping[str, str]) -> set[int]:
+    """Keep the rows that `where` asks for. Gives the positions of the columns whose values it picks."""
+    picked = set()
+    for number, (condition, wanted) in enumerate(where.items()):
+        name, sign = split_condition(condition)
+        position = find_header(name, block.headers)
+        position = found.get(name) if position is None else position
+        if position is None:
+            raise InputError(
+                f"--where names {name!r}, which is not a column. Found: {listed(block.headers)}."
+            )
+        cells = block.cells(position)
+        present = list(dict.fromkeys(cells))
+        if sign in ("=", "!="):
+            named = _named_cells(present, name, wanted, "row left" if number else "row")
+            accepted = named if sign == "=" else set(present) - named
+        else:
+            accepted = _within_limit(block, position, sign, wanted)
+        kept = [i for i, cell in enumerate(cells) if cell in accepted]
+        if not kept:
+            raise InputError(f"--where {quoted(f'{name}{sign}{wanted}')} leaves no rows. Change it.")
+        header = block.headers[position]
+        if sign == "=":
+            picked.add(position)
+            blanks = [
+                block.numbers[i + 1] for i in kept if cells[i + 1 : i + 2] == [""] and "" not in accepted
+            ]
+            if blanks:
+                block.notes.append(
+                    Caution(
+                        f"--where left out {row_list(blanks)}, where {header!r} is blank. If the label above "
+                        "applies there too, fill it in."
+                    )
+                )
+        block.keep(kept)
+        block.notes.append(f"Kept {len(kept)} of {len(cells)} rows by their {header!r}.")
+    return picked
+
+
+def _named_cells(present: list[str], name: str, wanted: str, rows: str) -> set[str]:
+    named: set[str] = set()
+    for value in [wanted] if wanted in present else wanted.split("|"):
+        same = [cell for cell in present if _same(cell, value.strip())]
+        if not same:
+            near = sorted(present, key=lambda cell: plain(value) not in plain(cell))
+            raise InputError(
+                f"no {rows} has {quoted(f'{name}={value}')}. Give --where one of {listed(near, 12)}."
+            )
+        named.update(same)
+    return named
+
+
+def _same(cell: str, value: str) -> bool:
+    if plain(cell) == plain(value):
+        return True
+    if period := parse_period(value):
+        own = parse_period(cell)
+        return own is not None and period.start <= own.start and own.end <= period.end
+    return bool(readings(value)) and readings(cell) == readings(value)
+
+
+def _within_limit(block: Block, position: int, sign: str, limit: str) -> set[str]:
+    """Cells on the right side of a period or a number. Those that are neither stay, to be judged later."""
+    period, number = parse_period(limit), readings(limit).get(".")
+    if period is None and number is None:
+        raise InputError(f"--where needs a number or a period after {sign}, not {limit!r}.")
+    cells, accepted = block.cells(position), set()
+    for cell in set(cells):
+        own, values = parse_period(cell), set(readings(cell).values())
+        if period and own and (own.frequency >= period.frequency):
+            sides = {own.start >= period.start if sign == ">=" else own.end <= period.end}
+        elif values and number is not None:
+            sides = {value >= number if sign == ">=" else value <= number for value in values}
+        else:
+            sides = {True, False} if any(map(str.isdigit, cell)) else {True}
+        if len(sides) > 1:
+            message = f"{str(cell)!r} cannot be compared with {limit}. Name the rows with = or != instead."
+            raise block.error(message, cells.index(cell), position)
+        if sides.pop():
+            accepted.add(cell)
+    return accepted
