@@ -1,0 +1,1 @@
+"""Epimodel: a gamma curve of infections through one estimate of the people living with HIV."""

@@ -1,0 +1,1 @@
+"""Spectrum: incidence projected by age and sex through leapfrog, its open engine."""

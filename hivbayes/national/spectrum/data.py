@@ -1,0 +1,141 @@
+"""Everything that a projection reads, and the engine made from it."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hivbayes.errors import InputError
+from hivbayes.inference import InputFile
+from hivbayes.national.spectrum import adults, children, incidence
+from hivbayes.national.spectrum.engine import MAX_UNPACKED_BYTES, Engine, leapfrog, unpack
+from hivbayes.national.spectrum.incidence import Incidence
+from hivbayes.national.spectrum.options import ADULT_TABLES, SpectrumOptions, flags
+from hivbayes.tables import Column, ReadOptions, Table, read_table
+
+
+@dataclass(frozen=True)
+class Archive:
+    """A complete set of the engine's inputs."""
+
+    file: InputFile
+    arrays: Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """`first` is the command's INPUT. The rest comes from an `archive`, or else from `tables`."""
+
+    first: Table | Incidence
+    tables: Mapping[str, Table]
+    archive: Archive | None
+
+    @property
+    def files(self) -> list[Any]:
+        first = self.first if isinstance(self.first, Table) else self.first.file
+        others = [self.archive.file] if self.archive else list(self.tables.values())
+        return [first, *(file for file in others if file is not first)]
+
+    @property
+    def name(self) -> str:
+        return self.files[0].name
+
+    @property
+    def checksum(self) -> str:
+        return self.files[0].checksum
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.files[0].notes
+
+    def split(self, column: str) -> dict[str, "Sources"]:
+        """A table that has the column is split with the incidence, and any other serves every group."""
+        assert isinstance(self.first, Table)
+        parts = {name: table.split(column) for name, table in self.tables.items() if column in table}
+        groups = {}
+        for group, first in self.first.split(column).items():
+            for name in (name for name in parts if group not in parts[name]):
+                raise self.tables[name].error(f"it has no rows for {group!r}. Add them.", column=column)
+            own = {name: part[group] for name, part in parts.items()}
+            groups[group] = Sources(first, {**self.tables, **own}, self.archive)
+        return groups
+
+
+def read(source: Any, options: SpectrumOptions, extra_columns: Sequence[Column] = ()) -> Sources:
+    leapfrog()
+    path = Path(source) if isinstance(source, str | Path) else Path("DataFrame")
+    is_archive = path.suffix.lower() == ".npz"
+    if extra_columns and (is_archive or path.is_dir()):
+        raise InputError("--by needs a table of incidence. For one group of a saved epp result, use --group.")
+    if options.group is not None and not path.is_dir():
+        raise InputError("--group chooses within a saved epp result. For a table, use --where COLUMN=VALUE.")
+    archive_path = options.engine_inputs or (path if is_archive else None)
+    if archive_path and (unused := options.given_for_tables()):
+        raise InputError(
+            f"{archive_path.name} holds every input, so {flags(unused)} would go unused. Leave it out."
+        )
+    if not archive_path and (absent := [name for name in ADULT_TABLES if getattr(options, name) is None]):
+        raise InputError(f"spectrum has no default country. Give {flags(absent)}, or --engine-inputs.")
+
+    archive = _archive(archive_path) if archive_path else None
+    first: Table | Incidence
+    if is_archive:
+        own = archive if archive and archive_path == path else _archive(path)
+        first = incidence.from_engine(Engine(own.arrays, own.file.name), own.file)
+    elif path.is_dir():
+        first = incidence.from_saved(path, options)
+    else:
+        first = read_table(source, [*incidence.COLUMNS, *extra_columns], options)
+    optional = [replace(column, required=False) for column in extra_columns]
+    # What locates the data in INPUT does not hold for the other files; how text is written may.
+    style = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+    tables = {
+        name: read_table(
+            getattr(options, name),
+            [*columns, *(c for c in optional if c.name not in {own.name for own in columns})],
+            style,
+        )
+        for name, columns in (adults.COLUMNS | children.COLUMNS).items()
+        if getattr(options, name)
+    }
+    return Sources(first, tables, archive)
+
+
+def _archive(path: Path) -> Archive:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_UNPACKED_BYTES)
+    except OSError as error:
+        raise InputError(f"{path.name} cannot be opened ({error.strerror}). Check the path.") from None
+    return Archive(InputFile(path.name, hashlib.sha256(content).hexdigest()), unpack(path.name, content))
+
+
+def make_engine(sources: Sources, options: SpectrumOptions) -> Engine:
+    if sources.archive:
+        return Engine(sources.archive.arrays, sources.archive.file.name)
+    yearly = sources.tables["yearly"]
+    first, last = int(yearly.frame["year"].min()), int(yearly.frame["year"].max())
+    years = range(first, max(min(last, options.end or last), first + 2) + 1)
+    inputs = adults.adult_inputs(sources.tables, years, options)
+    if "child_yearly" in sources.tables:
+        inputs |= children.child_inputs(sources.tables, years, inputs["asfr"])
+    return Engine(inputs, f"{yearly.name} and the tables with it")
+
+
+def assumptions(tables: Mapping[str, Table]) -> Iterator[str]:
+    """Warnings of what an absent column was taken to mean."""
+    if not tables:
+        return
+    if "net_migrants_male" not in tables["yearly"]:
+        yield f"{tables['yearly'].name} has no net_migrants_male or net_migrants_female, so nobody migrates."
+    if services := tables.get("child_yearly"):
+        if "fertility_ratio" not in tables["age_patterns"]:
+            yield (
+                f"{tables['age_patterns'].name} has no fertility_ratio, so women with HIV are as fertile as "
+                "others. If they are less so, children's infections are overstated."
+            )
+        if not any(f"{regimen}_pct" in services for regimen in children.REGIMENS):
+            yield f"{services.name} has no regimen's coverage, so no mother gets prophylaxis or ART in pregnancy."
