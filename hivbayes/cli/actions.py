@@ -55,8 +55,11 @@ def report(arguments: list[str]) -> int:
 
     parser = Parser("report", "Redraw the report of a saved result, without sampling.")
     parser.add_argument("folder", metavar="DIR", type=Path)
-    folder = parser.parse_args(arguments).folder
-    print(f"Report: {write_report(load(folder), folder)}")
+    parser.add_fields("figures", [("figure_width", Options.model_fields["figure_width"])])
+    values = vars(parser.parse_args(arguments))
+    folder = values.pop("folder")
+    Options.parse(values)
+    print(f"Report: {write_report(load(folder), folder, **values)}")
     return 0
 
 

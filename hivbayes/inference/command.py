@@ -42,6 +42,7 @@ class Command[O: Options, D]:
     with its `name`, `checksum`, `notes` and `split`. `fit` and `model` take that input. `sections` uses
     the result alone, so that a saved result can be redrawn. `headline` is the quantity that overviews
     and comparisons show, and `additive` names those that may be summed over `--by` groups.
+    `with_report` holds the options that are set, unless the user gives them, when a report is written.
     """
 
     title: str
@@ -52,3 +53,4 @@ class Command[O: Options, D]:
     sections: Callable[[Result], Sequence[Section]]
     headline: str
     additive: tuple[str, ...] = ()
+    with_report: Mapping[str, Any] = field(default_factory=dict)

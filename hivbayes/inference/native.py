@@ -9,6 +9,7 @@ import hashlib
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import batched
 from pathlib import Path
 from typing import Any
 
@@ -106,7 +107,9 @@ def graph_code(
             "graph": graph(),
             "__name__": __name__,
         }
-        exec(_TEMPLATE.format(name=name, length=cell, arguments=", ".join(arguments)), scope)
+        # Numba cannot read the bytecode of a call with more than 30 arguments, but can join tuples.
+        tuples = " + ".join(f"({', '.join(part)},)" for part in batched(arguments, 25))
+        exec(_TEMPLATE.format(name=name, length=cell, arguments=f"*({tuples})"), scope)
         return scope[f"native_{name}"]
 
     signature = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)

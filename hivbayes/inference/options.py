@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -74,6 +74,9 @@ class Options(ReadOptions):
     retries: int = Field(3, ge=0, le=5, description="More careful attempts after a failed convergence check.")
     baseline_only: bool = Field(False, description="Give the classical estimates alone, without sampling.")
     simulated: bool = Field(False, description="Mark the data as simulated in everything written.")
+    figure_width: Literal["double", "single"] = Field(
+        "double", description="Width of figures: a journal's double (180 mm) or single (85 mm) column."
+    )
 
     @field_validator("level", mode="before")
     @classmethod

@@ -17,6 +17,7 @@ from hivbayes.errors import unknown_name
 from hivbayes.inference.checks import Check
 from hivbayes.inference.estimates import join
 from hivbayes.inference.options import Options
+from hivbayes.tables import Caution
 
 if TYPE_CHECKING:
     from hivbayes.inference.sampling import Fit
@@ -83,6 +84,9 @@ class Result:
     ) -> Self:
         """A family's result. `inputs` are the tables read; `details` must fit in JSON."""
         files = tuple(InputFile(item.name, item.checksum, tuple(item.notes)) for item in inputs)
+        cautions = (
+            f"{file.name}: {note}" for file in files for note in file.notes if isinstance(note, Caution)
+        )
         simulated = options.simulated or any("simulated" in file.name.lower() for file in files[:1])
         return cls(
             command=command,
@@ -90,7 +94,7 @@ class Result:
             options=options.model_dump(mode="json") | {"simulated": simulated},
             posterior=fit.tree if fit else None,
             summary=(*(["These results come from simulated data."] if simulated else []), *summary),
-            warnings=tuple(warnings),
+            warnings=(*cautions, *warnings),
             checks=fit.checks if fit else (),
             attempts=fit.attempts if fit else (),
             inputs=files,

@@ -28,12 +28,16 @@ _MOST_LENGTHENING = 16
 
 @dataclass(frozen=True)
 class Tuning:
-    """The sampler's settings for a first attempt. `jitter` spreads the chains' unconstrained starts."""
+    """The sampler's settings for a first attempt. `jitter` spreads the chains' unconstrained starts.
+
+    With `thin`, chains are that many times as long, for the same number of draws kept.
+    """
 
     adaptation: Literal["diag", "low_rank"] = "diag"
     target_accept: float = 0.9
     max_depth: int = 10
     jitter: float = 1.0
+    thin: int = 1
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,18 @@ def execution(*, progress: bool, cores: int | None) -> Iterator[None]:
         _execution.reset(token)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """No progress bar and no word of retries, for fits that are not the main one."""
+    level = log.level
+    log.setLevel(logging.WARNING)
+    try:
+        with execution(progress=False, cores=_execution.get()[1]):
+            yield
+    finally:
+        log.setLevel(level)
+
+
 def sample(
     model: "pm.Model",
     options: Options,
@@ -83,8 +99,9 @@ def sample(
     attempts: list[dict[str, Any]] = []
     while True:
         seed = int(np.random.SeedSequence([options.seed, len(attempts)]).generate_state(1)[0])
-        points, statistics = _run_chains(compiled, tuning, options.chains, tune, length * options.draws, seed)
-        thin, divergences = max(1, length // 2), int(statistics["diverging"].sum())
+        draws, thin = tuning.thin * length * options.draws, tuning.thin * max(1, length // 2)
+        points, statistics = _run_chains(compiled, tuning, options.chains, tune, draws, seed)
+        divergences = int(statistics["diverging"].sum())
         recorded = compiled.record(points[:, ::thin])
         posterior = label(model, group(recorded, "posterior"))
         if derive:
@@ -92,8 +109,8 @@ def sample(
         checks = check_convergence(posterior, divergences)
         failed = [check for check in checks if not check.passed]
         attempts.append(
-            {"chains": options.chains, "tune": tune, "draws": length * options.draws, "thin": thin}
-            | asdict(tuning)
+            asdict(tuning)
+            | {"chains": options.chains, "tune": tune, "draws": draws, "thin": thin}
             | {"failed": [str(check) for check in failed]}
         )
         if not failed or len(attempts) > options.retries:
@@ -101,6 +118,7 @@ def sample(
         log.info("Sampling again, more carefully: %s.", "; ".join(map(str, failed)))
         tune = min(2 * tune, 4 * options.tune)
         tuning, length = _more_careful(tuning, length, failed)
+        del points, recorded, posterior
 
     kept = statistics.isel(draw=slice(None, None, thin)).assign_coords(draw=posterior["draw"])
     kept["diverging"].data = statistics["diverging"].to_numpy().reshape(options.chains, -1, thin).any(axis=2)

@@ -99,6 +99,8 @@ def load(folder: str | Path) -> Result:
     """Open a saved result, whole. A file that is missing or has changed is refused."""
     folder = Path(folder)
     record = read_record(folder)
+    if record.get("command") == "compare":
+        raise InputError(f"{folder} holds a comparison, not a result. Give the --out folder of an analysis.")
 
     def content(name: str) -> bytes:
         path = folder / name

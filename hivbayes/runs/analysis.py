@@ -43,9 +43,9 @@ def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path
     """`analyse`, with relative paths among the `values` starting at `folder`."""
     command = find_command(name)
     settings = validate(Settings, {k: v for k, v in values.items() if k in Settings.model_fields}, folder)
-    options = command.options.parse(
-        {k: v for k, v in values.items() if k not in Settings.model_fields}, folder
-    )
+    report = bool(settings.out) and settings.report
+    own = {k: v for k, v in values.items() if k not in Settings.model_fields}
+    options = command.options.parse({**(command.with_report if report else {}), **own}, folder)
     if settings.scheduler and not settings.by:
         raise InputError(
             "--scheduler shares the groups of --by among a cluster. Give --by too, or leave it out."
@@ -53,7 +53,7 @@ def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path
     if settings.out:
         require_room(settings.out, ["estimates.csv", "posterior.nc", "report.html", MANIFEST])
     data = command.read(source, options, [Column(settings.by, "text")] if settings.by else [])
-    task = Task(name, data, options, report=bool(settings.out) and settings.report)
+    task = Task(name, data, options, report)
     if settings.by:
         return fit_groups(task, settings.by, settings)
     result = task.fit(progress=settings.progress, cores=settings.jobs)

@@ -1,0 +1,1 @@
+"""Back-calculation of HIV infections from AIDS cases."""

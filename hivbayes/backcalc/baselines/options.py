@@ -1,0 +1,7 @@
+"""The options of the classical estimates."""
+
+from pydantic import BaseModel
+
+
+class BaselineOptions(BaseModel):
+    pass

@@ -1,0 +1,1 @@
+"""Back-calculation by birth cohort, from cases by age and year."""

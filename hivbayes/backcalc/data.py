@@ -1,0 +1,183 @@
+"""Counts of AIDS cases, as a series or a reporting triangle, on the periods that the model covers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.incubation.laws import Law
+from hivbayes.tables import Period, Table, period_range
+
+MAX_PERIODS = 900
+MAX_DELAYS = 120
+FEWEST_COUNTS = 3
+_WIDEST_CENSORING = 100
+_LEAD_IN_YEARS = (2.0, 20.0)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Counts from `low` to `high`, each with its place among the periods and among the delays."""
+
+    period: np.ndarray
+    delay: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+
+@dataclass(frozen=True)
+class Cases:
+    """`periods` run from the first with infections; the file's own begin at the place `first`.
+
+    `delays` are a triangle's bands in months, and empty for a series. `notes` say what was left out.
+    """
+
+    periods: list[Period]
+    first: int
+    delays: np.ndarray
+    exact: Cells
+    censored: Cells
+    notes: tuple[str, ...] = ()
+
+    @property
+    def frequency(self) -> int:
+        return self.periods[0].frequency
+
+    @property
+    def labels(self) -> list[str]:
+        return [str(period) for period in self.periods]
+
+    @cached_property
+    def delay_shares(self) -> np.ndarray:
+        """The share of cases in each band of delay, by maximum likelihood (the chain ladder)."""
+        period, delay, counts = self.exact.period, self.exact.delay, self.exact.low
+        shares = np.ones(max(len(self.delays), 1))
+        for _ in range(200 if len(self.delays) else 0):
+            totals = np.bincount(period, counts)[period] / np.bincount(period, shares[delay])[period]
+            shares = (np.bincount(delay, counts) + 1e-9) / (np.bincount(delay, totals) + 1e-9)
+            shares /= shares.sum()
+        return shares
+
+    @cached_property
+    def totals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The places of the periods with exact counts, their sums, and the share of cases that those hold."""
+        places, index = np.unique(self.exact.period, return_inverse=True)
+        shares = np.bincount(index, self.delay_shares[self.exact.delay])
+        return places, np.bincount(index, self.exact.low), shares
+
+
+def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
+    table.require_unique("year", "quarter", "month", "delay_months")
+    periods = table.periods()
+    frequency, index = periods[0].frequency, np.array([period.index for period in periods])
+    low, high = table.bounds("cases")
+    flagged = table.frame["incomplete"].to_numpy() == 1 if "incomplete" in table else np.zeros(len(low), bool)
+    within = index <= last_used(table, options, frequency, index)
+    usable = within & ~flagged & (high - low <= _WIDEST_CENSORING)
+    months = table.frame["delay_months"].to_numpy() if "delay_months" in table else np.zeros(len(low))
+    delays = np.unique(months[usable & (low == high)])
+    unseen = np.setdiff1d(months[within], delays) if "delay_months" in table else []
+    usable &= np.isin(months, delays)
+    exact = usable & (low == high)
+    _require_counts(table, options, index[exact], low[exact])
+    if len(delays) > MAX_DELAYS:
+        raise table.error(
+            f"{len(delays)} different delays, and the limit is {MAX_DELAYS}. Group them in bands."
+        )
+
+    totals = np.bincount(index[exact] - index.min(), low[exact])[np.unique(index[exact]) - index.min()]
+    start = first_infected(table, options, law, frequency, np.unique(index[exact]), totals)
+    first, last = max(int(index[usable].min()), start.index), int(index[usable].max())
+    if last - start.index >= MAX_PERIODS:
+        raise table.error(
+            f"{start} to {Period(frequency, last)} is {last - start.index + 1:,} periods, and the limit is "
+            f"{MAX_PERIODS}. Check the years, or shorten the span with --start and --end."
+        )
+    if (before := np.flatnonzero(usable & (index < start.index) & (low > 0))).size:
+        raise table.error(
+            f"there are cases before {start}. Give an earlier --start.", row=table.frame.index[before[0]]
+        )
+    usable &= index >= start.index
+
+    def cells(rows: np.ndarray) -> Cells:
+        rows = np.flatnonzero(rows)[np.lexsort((months[rows], index[rows]))]
+        return Cells(index[rows] - start.index, np.searchsorted(delays, months[rows]), low[rows], high[rows])
+
+    gaps = np.setdiff1d(np.arange(first, index[within].max() + 1), index[usable])
+    notes = [_gap_note([str(Period(frequency, gap)) for gap in gaps])] if len(gaps) else []
+    if len(unseen):
+        notes.append(
+            f"No complete cell has a delay of {', '.join(f'{months:g}' for months in unseen)} months. "
+            "Cases reported that late are not counted."
+        )
+    return Cases(
+        period_range(start, Period(frequency, last)),
+        first - start.index,
+        delays if "delay_months" in table else delays[:0],
+        cells(usable & exact),
+        cells(usable & ~exact),
+        tuple(notes),
+    )
+
+
+def last_used(table: Table, options: BackcalcOptions, frequency: int, index: np.ndarray) -> int:
+    """The index of the last period that lies wholly within --end."""
+    if options.end is None:
+        return int(index.max())
+    last = options.end.last(frequency)
+    if last.end > options.end.end + 1e-9:
+        raise table.error(f"--end {options.end} falls within the period {last}. Give a whole period.")
+    if last.index < index.min():
+        raise table.error(
+            f"--end {options.end} is before the first period, {Period(frequency, index.min())}."
+        )
+    return last.index
+
+
+def first_infected(
+    table: Table, options: BackcalcOptions, law: Law, frequency: int, index: np.ndarray, counts: np.ndarray
+) -> Period:
+    """--start, or else the beginning of a year that leaves room for the infections behind the first cases.
+
+    The cube roots of the first counts are extended back, in a line, to zero. Before that comes the time in
+    which 5% of the infected fall ill. Counts that do not grow get the time in which 95% do, at most 20 years.
+    """
+    if options.start is not None:
+        start = options.start.first(frequency)
+        if start.index > index[-FEWEST_COUNTS]:
+            raise table.error(f"--start {options.start} leaves too few counts. Give an earlier --start.")
+        return start
+    onset = int(np.argmax(counts > 0))
+    early = slice(onset, onset + max(5, 3 * frequency))
+    years = (index[early] - index[onset]) / frequency
+    growth = 0.0
+    if onset == 0 and counts[0] > 3:
+        slope, level = np.polyfit(years, np.cbrt(counts[early]), 1)
+        growth = max(level, 0) / slope if slope > 0 else np.inf
+    lead_in = np.clip(min(growth + law.quantile(0.05), law.quantile(0.95)), *_LEAD_IN_YEARS)
+    year = int(np.floor(index[onset] / frequency - lead_in + 1e-9))
+    return Period(frequency, min(year * frequency, int(index[0])))
+
+
+def _require_counts(table: Table, options: BackcalcOptions, index: np.ndarray, counts: np.ndarray) -> None:
+    scope = f" up to {options.end}" if options.end else ""
+    if (found := len(np.unique(index))) < FEWEST_COUNTS:
+        raise table.error(
+            f"only {found} of the periods{scope} have an exact, complete count. At least {FEWEST_COUNTS} "
+            "must.",
+            column="cases",
+        )
+    if not counts.any():
+        raise table.error(f"all counts{scope} are zero, so they say nothing of infections.", column="cases")
+    if options.likelihood == "relative" and not counts.all():
+        raise table.error(
+            "a count of zero has no relative error. Choose another --likelihood.", column="cases"
+        )
+
+
+def _gap_note(labels: list[str]) -> str:
+    more = f" and {len(labels) - 6} more periods" if len(labels) > 6 else ""
+    return (
+        f"There is no usable count for {', '.join(labels[:6])}{more}. That is taken as missing, not as zero."
+    )

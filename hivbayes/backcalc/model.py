@@ -1,0 +1,129 @@
+"""The PyMC model of back-calculation from a series or a reporting triangle."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from hivbayes.backcalc.data import Cases
+from hivbayes.backcalc.problem import Problem
+from hivbayes.incubation.laws import Law, cdf, shifted
+from hivbayes.inference.counts import negative_binomial_logp, observe_counts, poisson_logp
+from hivbayes.smoothing.prior import smooth_curve
+
+TYPICAL_DISPERSION = 0.08
+
+
+def build(problem: Problem) -> pm.Model:
+    """Infections (Psi) with a smoothness prior, cases A Psi, and counts scattered about them."""
+    cases, options = problem.cases, problem.options
+    coords = {"time": cases.labels, "cell": _cell_labels(cases)}
+    with pm.Model(coords=coords) as model:
+        if problem.law.spread is None:
+            kernel, reference = pm.Data("kernel", problem.kernel), pm.Data("reference", problem.reference)
+        else:
+            kernel, reference = _uncertain_kernel(problem)
+        infections = smooth_curve(
+            "infections",
+            problem.smoother,
+            problem.guide,
+            reference,
+            "time",
+            fixed=options.smoothing is not None,
+        )
+        expected = pm.Deterministic("expected_cases", kernel @ infections, dims="time")
+        _observe(problem, expected)
+    return model
+
+
+def uncertain_law(law: Law) -> dict[str, Any]:
+    """Add the parameters of an uncertain law to the current model, as `incubation_NAME`."""
+    assert law.spread is not None
+    pm.modelcontext(None).add_coord("incubation_direction", range(law.spread.shape[1]))
+    shifts = pm.Data("incubation_spread", law.spread) @ pm.Normal(
+        "incubation_deviates", dims="incubation_direction"
+    )
+    centres = {name: pm.Data(f"incubation_centre_{name}", value) for name, value in law.parameters.items()}
+    moved = shifted(centres, shifts, pt)
+    return {name: pm.Deterministic(f"incubation_{name}", value) for name, value in moved.items()}
+
+
+def noise_level(likelihood: str, guess: float) -> Any:
+    """Add `dispersion`, the coefficient of variation beyond Poisson noise, if the likelihood has one."""
+    if likelihood == "poisson":
+        return None
+    return pm.LogNormal(
+        "dispersion", np.log(TYPICAL_DISPERSION), 1, initval=pm.Data("rough_dispersion", guess)
+    )
+
+
+def observe(likelihood: str, mean: Any, counts: Any, dispersion: Any, dims: Any) -> None:
+    """Add `counts` under the chosen likelihood."""
+    if likelihood == "relative":
+        pm.LogNormal("counts", pt.log(mean), dispersion, observed=counts, dims=dims)
+    else:
+        observe_counts("counts", mean, counts, size=None if dispersion is None else dispersion**-2, dims=dims)
+
+
+def observe_censored(mean: Any, low: np.ndarray, high: np.ndarray, dispersion: Any) -> None:
+    """Add counts of which only the bounds are known."""
+    low, high = np.ceil(low), np.floor(high)
+    values = low[:, None] + np.arange((high - low).max() + 1)
+    grid, outside = (
+        pm.Data("censored_values", values),
+        pm.Data("censored_outside", 1e30 * (values > high[:, None])),
+    )
+    if dispersion is None:
+        terms = poisson_logp(grid, mean[:, None])
+    else:
+        terms = negative_binomial_logp(grid, mean[:, None], dispersion**-2)
+    pm.Potential("censored_counts", pt.logsumexp(terms - outside, axis=1))
+
+
+def _uncertain_kernel(problem: Problem) -> tuple[Any, Any]:
+    """The reference level follows the law, so that the prior of infections favours no law over another."""
+    paths, size = problem.course().paths(max(1, 12 // problem.cases.frequency)), len(problem.cases.periods)
+    chances = pt.diff(
+        cdf(problem.law.family, uncertain_law(problem.law), pm.Data("edges", paths.edges), xp=pt)
+    )
+    flows = pm.Data("path_weight", paths.weight) * pt.maximum(chances, 0)[pm.Data("path_span", paths.span)]
+    periods = pm.modelcontext(None).dim_lengths["time"]
+    cells = pm.Data("path_cell", paths.diagnosed * size + paths.infected)
+    kernel = pt.zeros(periods * periods)[cells].inc(flows).reshape((periods, periods))
+    places, counts, shares = problem.cases.totals
+    weights = pm.Data("reference_weights", np.bincount(places, shares, size) / counts.sum())
+    return kernel, pm.Deterministic("reference_level", 1 / (weights @ kernel.sum(axis=1)))
+
+
+def _observe(problem: Problem, expected: Any) -> None:
+    cases, likelihood = problem.cases, problem.options.likelihood
+    shares = None
+    if len(cases.delays) > 1:
+        pm.modelcontext(None).add_coord("delay", [f"{months:g}" for months in cases.delays])
+        ones, rough = np.ones(len(cases.delays)), cases.delay_shares + 1e-3
+        shares = pm.Dirichlet(
+            "delay_share",
+            pm.Data("delay_prior", ones),
+            dims="delay",
+            initval=pm.Data("rough_delay_share", rough / rough.sum()),
+        )
+
+    def mean(kind: str) -> Any:
+        cells = getattr(cases, kind)
+        value = expected[pm.Data(f"{kind}_period", cells.period)]
+        return value if shares is None else value * shares[pm.Data(f"{kind}_delay", cells.delay)]
+
+    dispersion = noise_level(likelihood, problem.guide.dispersion)
+    observe(likelihood, mean("exact"), pm.Data("counted", cases.exact.low, dims="cell"), dispersion, "cell")
+    if len(cases.censored.low):
+        observe_censored(mean("censored"), cases.censored.low, cases.censored.high, dispersion)
+
+
+def _cell_labels(cases: Cases) -> list[str]:
+    labels = np.array(cases.labels)[cases.exact.period].tolist()
+    if not len(cases.delays):
+        return labels
+    return [
+        f"{label}+{months:g}" for label, months in zip(labels, cases.delays[cases.exact.delay], strict=True)
+    ]

@@ -1,0 +1,74 @@
+"""The options of `hivbayes backcalc`."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from hivbayes.backcalc.baselines.options import BaselineOptions
+from hivbayes.backcalc.cohorts.options import CohortOptions
+from hivbayes.backcalc.rates import RateOption
+from hivbayes.incubation.stated import DEFAULT, LawOption
+from hivbayes.inference import Options, PeriodOption
+from hivbayes.smoothing import PriorName
+from hivbayes.tables import Pairs, Period
+
+
+class BackcalcOptions(BaselineOptions, CohortOptions, Options):
+    model_config = Options.model_config
+
+    incubation: LawOption = Field(
+        DEFAULT,
+        description="The incubation law, in years: such as exponential:mean=10, with 95% ranges as in "
+        "weibull:shape=2..3,median=8..12, or the folder of a saved incubation result.",
+    )
+    start: PeriodOption | None = Field(
+        None, description="First period with infections. By default, a lead-in chosen from the first counts."
+    )
+    end: PeriodOption | None = Field(None, description="Last period used.")
+    forecast: int = Field(0, ge=0, le=240, description="Periods for which to forecast cases.")
+    likelihood: Literal["poisson", "negative-binomial", "relative"] = Field(
+        "poisson", description="The noise in the counts; relative is log-normal."
+    )
+    prior: PriorName = Field("liao-brookmeyer", description="The smoothness functional.")
+    p: float = Field(2.0, ge=1, le=20, description="The root in the Liao-Brookmeyer functional.")
+    smoothing: float | None = Field(
+        None, ge=1e-20, le=1e12, description="Fix the functional's weight, alpha. By default it is inferred."
+    )
+    detection: RateOption = Field(
+        1.0, description="Chance that a case is diagnosed and reported, or a table of it by year and age."
+    )
+    mortality: RateOption = Field(
+        0.0, description="Yearly chance of death from other causes, or a table of it by year and age."
+    )
+    treatment: Pairs = Field(
+        default_factory=dict,
+        description="Relative speed of progression from a date on, as in 1987Q3=0.7. May be repeated.",
+    )
+    kernel: Literal["binned", "point"] = Field(
+        "binned", description="Infections spread over their period, or the paper's density at whole lags."
+    )
+    sensitivity: bool | None = Field(
+        None, description="Refit with other incubation laws and priors. By default, when a report is written."
+    )
+
+    @field_validator("treatment")
+    @classmethod
+    def _speeds(cls, steps: dict[str, str]) -> dict[str, str]:
+        if len({Period.parse(since).start for since in steps}) < len(steps):
+            raise ValueError("a date is given twice")
+        for speed in steps.values():
+            if not speed.replace(".", "", 1).isdecimal() or not 0.01 <= float(speed) <= 1:
+                raise ValueError("a speed lies between 0.01 and 1, as in 1987Q3=0.7")
+        return steps
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start and self.end and self.start.start >= self.end.end:
+            raise ValueError(f"--start {self.start} is after --end {self.end}")
+        if self.prior != "liao-brookmeyer" and self.p != type(self).model_fields["p"].default:
+            raise ValueError(f"--p belongs to the liao-brookmeyer prior, not to {self.prior}")
+        return self
+
+    def treatment_since(self, first: Period) -> dict[float, float]:
+        """The speeds of progression, by years since `first` began."""
+        return {Period.parse(at).start - first.start: float(speed) for at, speed in self.treatment.items()}

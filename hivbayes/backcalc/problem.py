@@ -1,0 +1,87 @@
+"""Everything that defines one back-calculation: counts, incubation, kernel and prior."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hivbayes.backcalc.data import Cases, prepare
+from hivbayes.backcalc.kernel import Course
+from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.rates import Rates
+from hivbayes.errors import InputError
+from hivbayes.incubation.laws import AGE_EFFECT, Law
+from hivbayes.incubation.stated import resolve
+from hivbayes.smoothing import Guide, Smoother, find_guide
+from hivbayes.tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`level` replaces the reference level that is otherwise taken from the counts."""
+
+    cases: Cases
+    law: Law
+    mortality: Rates
+    detection: Rates
+    options: BackcalcOptions
+    level: float | None = None
+
+    @property
+    def smoother(self) -> Smoother:
+        return Smoother(self.options.prior, self.options.p, self.cases.frequency)
+
+    def course(self, ahead: int = 0) -> Course:
+        """The model's periods and `ahead` more."""
+        first = self.cases.periods[0]
+        years = (first.index + np.arange(len(self.cases.periods) + ahead)) // first.frequency
+        treatment = self.options.treatment_since(first)
+        return Course(first.frequency, self.mortality.at(years), self.detection.at(years), treatment)
+
+    def kernel_of(self, course: Course, law: Law) -> np.ndarray:
+        return course.point_kernel(law) if self.options.kernel == "point" else course.kernel(law)
+
+    @cached_property
+    def kernel(self) -> np.ndarray:
+        """A, at the law's medians if it is uncertain."""
+        return self.kernel_of(self.course(), self.law)
+
+    @cached_property
+    def reference(self) -> float:
+        """The constant number of infections a period that would give as many cases as were counted."""
+        places, counts, shares = self.cases.totals
+        return self.level or float(counts.sum() / (shares @ self.kernel[places].sum(axis=1)))
+
+    @cached_property
+    def guide(self) -> Guide:
+        places, counts, shares = self.cases.totals
+        alpha = self.options.smoothing
+        step = None if alpha is None else 1 / (np.sqrt(2 * alpha) * self.smoother.unit(self.reference))
+        kernel = self.reference * shares[:, None] * self.kernel[places]
+        return find_guide(self.smoother, kernel, counts, step=step, noise=self.options.likelihood)
+
+
+def pose(table: Table, options: BackcalcOptions) -> tuple[Problem, list[Any], list[str]]:
+    """The problem, the files behind it, and what they call for a warning of."""
+    law, sources, warnings = resolve(options.incubation)
+    rates = [Rates.read(name, getattr(options, name)) for name in ("mortality", "detection")]
+    problem = Problem(prepare(table, options, law), law, rates[0], rates[1], options)
+    cases = problem.cases
+    if law.spread is not None and options.kernel == "point":
+        raise InputError("--kernel point needs a known incubation law. Leave it out, or give no ranges.")
+    if len(cases.censored.low) and options.likelihood == "relative":
+        raise table.error("censored counts need a likelihood of counts. Choose another --likelihood.")
+    places, counts, _ = cases.totals
+    if (impossible := places[(counts > 0) & (problem.kernel[places].sum(axis=1) < 1e-12)]).size:
+        raise table.error(
+            f"no infection from {cases.periods[0]} on can be a case as early as "
+            f"{cases.periods[impossible[0]]}. Give an earlier --start."
+        )
+    if AGE_EFFECT in law.parameters:
+        warnings.append("The incubation law depends on age, and the cases have none: it is taken at age 30.")
+    return (
+        problem,
+        [table, *sources, *(rate.table for rate in rates if rate.table)],
+        [*warnings, *cases.notes],
+    )

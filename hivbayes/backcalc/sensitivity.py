@@ -1,0 +1,57 @@
+"""How the answer moves with the incubation law and with the smoothness prior."""
+
+from collections.abc import Callable, Iterator
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.incubation.laws import Law
+from hivbayes.inference import Fit, summarise
+from hivbayes.inference.sampling import quietly
+from hivbayes.smoothing import PriorName, Smoother
+
+MAIN = "as fitted"
+
+
+def variants(law: Law, options: BackcalcOptions) -> Iterator[tuple[str, str, Law, BackcalcOptions]]:
+    """What is varied, the variant's name, and its law and options. Every variant's law is known."""
+    # Enough draws for the checks on most series; a variant that misses them is marked.
+    brief = options.model_copy(update={"forecast": 0, "retries": min(options.retries, 1)})
+    yield "incubation", "20% shorter", law.stretched(0.8), brief
+    yield "incubation", "25% longer", law.stretched(1.25), brief
+    median = law.quantile(0.5)
+    shape = np.log(np.log(0.5) / np.log(0.9)) / np.log(median / law.quantile(0.1))
+    other = round(0.8 * shape if shape > 1.5 else shape + 0.5, 1)
+    yield (
+        "incubation",
+        f"Weibull shape {other:g}, same median",
+        Law("weibull", {"shape": other, "median": median}),
+        brief,
+    )
+    default = BackcalcOptions.model_fields["p"].default
+    for prior in get_args(PriorName):
+        if prior != options.prior:
+            changed = brief.model_copy(update={"prior": prior, "p": default, "smoothing": None})
+            yield "prior", str(Smoother(prior, default)), law.stretched(1), changed
+
+
+def sensitivity_table(
+    main: Fit, law: Law, options: BackcalcOptions, refit: Callable[[Law, BackcalcOptions], Fit]
+) -> pd.DataFrame:
+    """Infections and cumulative infections of the main fit and of each variant, with its verdict."""
+    parts = [_rows("", MAIN, main, options.level)]
+    with quietly():
+        for varied, name, other, changed in variants(law, options):
+            parts.append(_rows(varied, name, refit(other, changed), options.level))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _rows(varied: str, name: str, fit: Fit, level: float) -> pd.DataFrame:
+    quantities = [summarise(fit.posterior[name], level) for name in ("infections", "cumulative_infections")]
+    rows = pd.concat(quantities).query("group == ''").drop(columns=["method", "group"])
+    passed = all(check.passed for check in fit.checks)
+    return rows.assign(varied=varied, variant=name, converged=passed)[
+        ["varied", "variant", *rows, "converged"]
+    ]

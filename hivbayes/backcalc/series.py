@@ -1,0 +1,96 @@
+"""Back-calculation from one series of counts, or from a reporting triangle."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from hivbayes.backcalc import cautions, wording
+from hivbayes.backcalc.baselines import Baseline, run_baselines
+from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.outputs import derive, yearly_sums
+from hivbayes.backcalc.problem import Problem, pose
+from hivbayes.backcalc.sensitivity import sensitivity_table
+from hivbayes.inference import Fit, Result, Tuning, point_estimates, sample, summarise
+from hivbayes.tables import Table
+
+QUANTITIES = (
+    "infections",
+    "yearly_infections",
+    "cumulative_infections",
+    "not_yet_ill",
+    "cases",
+    "forecast_cases",
+    "smoothing",
+    "dispersion",
+    "delay_share",
+)
+TUNING = Tuning("diag", 0.9)
+
+
+def draw(problem: Problem) -> Fit:
+    from hivbayes.backcalc.model import build
+
+    return sample(build(problem), problem.options, tuning=TUNING, derive=partial(derive, problem))
+
+
+def fit(table: Table, options: BackcalcOptions) -> Result:
+    problem, inputs, warnings = pose(table, options)
+    cases = problem.cases
+    places, reported, shares = cases.totals
+    periods = [cases.periods[place] for place in places]
+    if len(cases.delays):
+        warnings += cautions.treatment_caution(periods[-1], options)
+    else:
+        warnings += cautions.series_cautions(periods, reported, options)
+    baselines = run_baselines(problem.kernel[places], reported / shares, options)
+    unseen = cautions.first_unseen(problem.kernel, problem.course().detection)
+    estimates = [rows for baseline in baselines for rows in _baseline_rows(problem, baseline)]
+    tables = {
+        "counts": pd.DataFrame({"time": list(map(str, periods)), "reported": reported, "share": shares})
+    }
+    if curves := [baseline.curve for baseline in baselines if baseline.curve is not None]:
+        tables["criterion"] = pd.concat(curves)
+
+    sampled = None if options.baseline_only else draw(problem)
+    summary = [wording.baseline_answer(cases.labels, "Tikhonov", baselines[0].infections)]
+    if sampled:
+        posterior = sampled.posterior
+        names = [*QUANTITIES, *(f"incubation_{name}" for name in problem.law.parameters)]
+        estimates[:0] = [summarise(posterior[name], options.level) for name in names if name in posterior]
+        summary = list(wording.answer(problem, posterior, unseen))
+        warnings += cautions.dispersion_caution(sampled.tree, options)
+        if options.sensitivity:
+            tables["sensitivity"] = sensitivity_table(
+                sampled,
+                problem.law,
+                options,
+                lambda law, other: draw(replace(problem, law=law, options=other)),
+            )
+    return Result.build(
+        "backcalc",
+        options.model_copy(update={"start": cases.periods[0], "end": cases.periods[-1]}),
+        inputs,
+        sampled,
+        estimates,
+        summary=summary,
+        methods=" ".join([wording.methods(problem), *(baseline.method for baseline in baselines)]),
+        references=wording.REFERENCES,
+        warnings=[*warnings, *(text for baseline in baselines for text in baseline.warnings)],
+        tables=tables,
+        details={"unseen_from": cases.labels[unseen], "frequency": cases.frequency},
+    )
+
+
+def _baseline_rows(problem: Problem, baseline: Baseline) -> Iterator[pd.DataFrame]:
+    labels, first, infections = problem.cases.labels, problem.cases.first, baseline.infections
+    years, sums = yearly_sums(problem)
+    for quantity, values, time in (
+        ("infections", infections, labels),
+        ("yearly_infections", infections @ sums, years),
+        ("cumulative_infections", np.cumsum(infections), labels),
+        ("cases", problem.kernel[first:] @ infections, labels[first:]),
+    ):
+        yield point_estimates(quantity, baseline.name, values, time=time)

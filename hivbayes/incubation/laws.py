@@ -1,0 +1,96 @@
+"""Incubation laws. Each formula is written once, for NumPy arrays and for PyTensor (`xp`) alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+REFERENCE_AGE = 30.0
+AGE_EFFECT = "age_effect"
+
+# The sets of parameters by which each family may be given. `age_effect` may be added to any of them.
+FORMS = {
+    "weibull": (("shape", "scale"), ("shape", "median")),
+    "exponential": (("mean",), ("scale",), ("median",), ("rate",)),
+    "two-stage": (("shape1", "scale1", "shape2", "scale2"),),
+}
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+# A cosine change of variable smooths the integrand at both ends of (0, 1).
+_ANGLES = np.pi * (_NODES + 1) / 2
+_SHARES, _SHARE_WEIGHTS = (1 - np.cos(_ANGLES)) / 2, _WEIGHTS * np.sin(_ANGLES) * np.pi / 4
+
+
+def cdf(family: str, parameters: Mapping[str, Any], years: Any, age: Any = None, xp: Any = np) -> Any:
+    """The chance of AIDS within `years` of an infection at `age`.
+
+    Weibull: 1 - exp(-(t / scale)^shape); the exponential has shape 1; two-stage is the sum of two Weibull
+    times. Each ten years of age above 30 multiply the scale (of the first stage) by exp(age_effect).
+    """
+    stretch = 1.0
+    if age is not None and AGE_EFFECT in parameters:
+        stretch = xp.exp(parameters[AGE_EFFECT] * (age - REFERENCE_AGE) / 10)
+    if family != "two-stage":
+        shape, scale = shape_and_scale(parameters)
+        return _weibull(years, shape, scale * stretch, xp)
+    shape, scale = parameters["shape1"], parameters["scale1"] * stretch
+    passed = _weibull(years, shape, scale, xp)
+    hazard = -xp.log1p(-passed[..., None] * _SHARES) + 1e-300
+    first = (scale + 0 * passed)[..., None] * hazard ** (1 / shape)
+    rest = (years + 0 * passed)[..., None] - first
+    return passed * (_weibull(rest, parameters["shape2"], parameters["scale2"], xp) * _SHARE_WEIGHTS).sum(-1)
+
+
+def shape_and_scale(parameters: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The Weibull form of an exponential or Weibull law."""
+    shape = parameters.get("shape", 1.0)
+    if "median" in parameters:
+        return shape, parameters["median"] / np.log(2) ** (1 / shape)
+    if "rate" in parameters:
+        return shape, 1 / parameters["rate"]
+    return shape, parameters["mean" if "mean" in parameters else "scale"]
+
+
+def _weibull(years: Any, shape: Any, scale: Any, xp: Any) -> Any:
+    return -xp.expm1(-((xp.maximum(years, 1e-30) / scale) ** shape)) * (years > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """An incubation law, known or uncertain.
+
+    `parameters` are the medians. An uncertain law has a `spread`: the logarithms of its parameters
+    (`age_effect` itself) lie at `spread @ deviates` from their medians, for standard normal deviates.
+    """
+
+    family: str
+    parameters: Mapping[str, float]
+    spread: np.ndarray | None = None
+
+    def cdf(self, years: Any, age: Any = None) -> np.ndarray:
+        return cdf(self.family, self.parameters, np.asarray(years, dtype=float), age)
+
+    def quantile(self, share: float) -> float:
+        """The years by which `share` of those infected at 30 have AIDS."""
+        return float(np.exp(brentq(lambda log: self.cdf(np.exp(log)) - share, -60, 60)))
+
+    def stretched(self, factor: float) -> "Law":
+        """The known law whose every incubation time is `factor` times as long."""
+        powers = {"rate": -1} | dict.fromkeys(("scale", "scale1", "scale2", "median", "mean"), 1)
+        parameters = {name: value * factor ** powers.get(name, 0) for name, value in self.parameters.items()}
+        return replace(self, parameters=parameters, spread=None)
+
+    def __str__(self) -> str:
+        parts = ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in self.parameters.items())
+        median = "" if "median" in self.parameters else f"; median {self.quantile(0.5):.1f} years"
+        return f"{'Weibull' if self.family == 'weibull' else self.family} ({parts}{median})"
+
+
+def shifted(centres: Mapping[str, Any], shifts: Any, xp: Any = np) -> dict[str, Any]:
+    """Parameters moved from their `centres` by `shifts`, as `Law.spread` defines them."""
+    return {
+        name: centre + shifts[number] if name == AGE_EFFECT else centre * xp.exp(shifts[number])
+        for number, (name, centre) in enumerate(centres.items())
+    }
