@@ -25,11 +25,15 @@ def main() -> None:
 
     result = hivbayes.analyse("behaviour", sheet, jobs=1, progress=False)
     print(result, f"Converged: {result.converged}", sep="\n")
-    rates = result.estimates.query("quantity == 'rate'").pivot(index="group", columns="method", values="estimate")
+    rates = result.estimates.query("quantity == 'rate'").pivot(
+        index="group", columns="method", values="estimate"
+    )
     rates["posterior mean"] = result.draws("rate").mean(["chain", "draw"]).to_series()
     predicted = DAYS_AHEAD * rates
     errors = np.sqrt((predicted.sub(later, axis=0) ** 2).mean())
-    table = pd.DataFrame({"mean": predicted.mean(), "rmse": errors, "rmse over ratio's": errors / errors["ratio"]})
+    table = pd.DataFrame(
+        {"mean": predicted.mean(), "rmse": errors, "rmse over ratio's": errors / errors["ratio"]}
+    )
     print(f"{len(later)} customers, with {later.mean():.2f} later purchase days on average")
     print(table.round(3).to_string(), f"CPU time {time.process_time():.0f} s", sep="\n")
 

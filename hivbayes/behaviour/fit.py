@@ -24,6 +24,9 @@ from hivbayes.tables import Table
 if TYPE_CHECKING:
     import pymc as pm
 
+# Among thousands of variables, the largest R-hat of unthinned draws passes its limit by chance alone.
+TUNING = Tuning(target_accept=0.85, thin=2)
+
 
 def model(table: Table, options: BehaviourOptions) -> "pm.Model":
     from hivbayes.behaviour.model import build_model
@@ -54,7 +57,7 @@ def fit(table: Table, options: BehaviourOptions) -> Result:
         sampled = sample(
             build_model(survey, options),
             options,
-            tuning=Tuning(target_accept=0.85),
+            tuning=TUNING,
             derive=derive if is_pooled(survey, options) else None,
         )
         sampled = _without_lone_behaviour(sampled)
@@ -70,7 +73,7 @@ def fit(table: Table, options: BehaviourOptions) -> Result:
         sampled,
         [estimates],
         summary=narrative.summary(survey, estimates, options),
-        warnings=narrative.warnings(survey, exposures, options),
+        warnings=narrative.warnings(survey, estimates, exposures, options),
         methods=narrative.methods(survey, design, exposures, options),
         references=narrative.references(exposures, options),
         tables=tables,
@@ -84,5 +87,5 @@ COMMAND = Command(
     fit,
     model,
     sections,
-    headline="rate",
+    headline="population_rate",
 )

@@ -69,8 +69,9 @@ class Habit:
 
         The answers describe m = `recalled` exponential intervals, apart from the last episodes. The usual
         one is their mean, which holds all they say about lambda. Without it, the shortest a and the longest
-        b have the density of order statistics, lambda^2 e^(-lambda (a + b)) (e^(-lambda a) - e^(-lambda b))^(m - 2),
-        whose peak tends to the paper's estimator as m grows. The sum integrates over each one's bounds.
+        b have the density of order statistics, whose peak tends to the paper's estimator as m grows:
+        lambda^2 e^(-lambda (a + b)) (e^(-lambda a) - e^(-lambda b))^(m - 2).
+        The sum integrates over each one's bounds.
         """
         ones = np.ones(NODES)
         short, long = self.shortest, self.longest

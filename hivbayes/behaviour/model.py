@@ -1,5 +1,6 @@
 """The PyMC model: each respondent's episodes are a Poisson process, seen through vague words."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -104,12 +105,13 @@ def _latent_span(survey: Survey, shape: Shape) -> Any:
     )
     position = pm.Uniform("position", 0, 1, dims=dims)
     time, intervals, logp = pt.zeros_like(lower[0]), [], 0
+    log_density = _log_density(shape)
     for number in range(depth):
         origin = lower[number] + relative[number] * time
         least = pt.maximum(origin, time)
         room = pt.minimum(origin + width[number], ceiling[number]) - least
         step = position[number] * room
-        logp += named[number] * (pt.log(room) + _log_density(shape, (least - origin + step) / width[number]))
+        logp += named[number] * (pt.log(room) + log_density((least - origin + step) / width[number]))
         intervals.append(named[number] * (least - time + step))
         time = time + intervals[-1]
     pm.Potential("error_shape", logp)
@@ -117,13 +119,15 @@ def _latent_span(survey: Survey, shape: Shape) -> Any:
     return pm.Deterministic("span_days", time, dims="answer")
 
 
-def _log_density(shape: Shape, position: Any) -> Any:
+def _log_density(shape: Shape) -> Callable[[Any], Any]:
+    """The shape's log-density on [0, 1], up to a constant."""
     if shape.name == "beta":
         a, b = _data("beta_a", shape.beta[0]), _data("beta_b", shape.beta[1])
-        return (a - 1) * pt.log(position) + (b - 1) * pt.log1p(-position)
+        return lambda position: (a - 1) * pt.log(position) + (b - 1) * pt.log1p(-position)
     if shape.name in RAMPS:
-        return pt.log(pt.minimum(pt.minimum(position, 1 - position), _data("ramp", RAMPS[shape.name])))
-    return 0.0
+        ramp = _data("ramp", RAMPS[shape.name])
+        return lambda position: pt.log(pt.minimum(pt.minimum(position, 1 - position), ramp))
+    return lambda _: 0.0
 
 
 def _habits(survey: Survey, recalled: int, rate: Any) -> None:

@@ -14,6 +14,8 @@ from hivbayes.inference import rounded
 from hivbayes.tables.grid import row_list
 
 _FEW_RESPONDENTS = 30
+_WIDE_SPREAD = 1.8
+"""At this sd of the log rate, the middle 95% of rates span a factor of about 1,000."""
 _MOST_LINES = 8
 _MOST_REFUSALS = 5
 _SENTENCES = {
@@ -55,7 +57,8 @@ def _sentence(template: str, row: Any, options: BehaviourOptions) -> str:
 def summary(survey: Survey, estimates: pd.DataFrame, options: BehaviourOptions) -> Iterator[str]:
     counts = survey.ledger["status"].value_counts()
     yield (
-        f"Answers used: {counts['used']:,} of {counts.sum():,}. Refused and left out: {counts.get('refused', 0):,}. "
+        f"Answers used: {counts['used']:,} of {counts.sum():,}. "
+        f"Refused and left out: {counts.get('refused', 0):,}. "
         f"Blank or not remembered: {counts.get('no information', 0):,}. "
         "tables/answers.csv shows how each was read."
     )
@@ -102,12 +105,15 @@ def _reading_warnings(survey: Survey, options: BehaviourOptions) -> Iterator[str
     ]
     if short:
         yield (
-            f"Fewer than {options.episodes_asked} episodes are named in {row_list(short)}, and nothing is assumed "
-            "about the time before them. If there were no others, their rates are too high: give --recall-days."
+            f"Fewer than {options.episodes_asked} episodes are named in {row_list(short)}, and nothing is "
+            "assumed about the time before them. If there were no others, their rates are too high: "
+            "give --recall-days."
         )
 
 
-def warnings(survey: Survey, exposures: Exposures | None, options: BehaviourOptions) -> Iterator[str]:
+def warnings(
+    survey: Survey, estimates: pd.DataFrame, exposures: Exposures | None, options: BehaviourOptions
+) -> Iterator[str]:
     yield from _reading_warnings(survey, options)
     score = lapse_score(survey)
     if score > 3:
@@ -120,6 +126,12 @@ def warnings(survey: Survey, exposures: Exposures | None, options: BehaviourOpti
             "The last episode is more recent than random timing allows, as when people keep to a routine or "
             "are recruited just after an episode. The rates are then too high."
         )
+    if (estimates.loc[estimates["quantity"] == "spread", "estimate"] > _WIDE_SPREAD).any():
+        yield (
+            "Rates differ a thousandfold or more, as when some people never have an episode and others have "
+            "them daily. One log-normal law fits that badly, and the highest rates and the population's mean "
+            "may be too high. Fit those who practise the behaviour apart, with --by or --where."
+        )
     respondents = len(survey.levels("respondent"))
     if not options.baseline_only and is_pooled(survey, options) and respondents < _FEW_RESPONDENTS:
         yield f"With only {respondents} respondents, the intervals of the population's means are too narrow."
@@ -130,7 +142,7 @@ def warnings(survey: Survey, exposures: Exposures | None, options: BehaviourOpti
     if exposures.all_partners_infected:
         yield "The risk takes every partner to be infected. Give their true share with --partner-prevalence."
     if exposures.incomplete:
-        yield f"Interviews with no combined risk, since one of their answers is not used: {exposures.incomplete}."
+        yield f"Interviews with no combined risk, since an answer is not used: {exposures.incomplete}."
     if exposures.partial:
         yield f"Interviews with no row for some behaviour, whose risk leaves it out: {exposures.partial}."
 
@@ -140,15 +152,15 @@ def _model(survey: Survey, design: Design, options: BehaviourOptions) -> Iterato
     points = f" on {options.steps + 1} points" if options.error_shape.discrete else ""
     yield (
         "Each respondent's episodes were modelled as a Poisson process. The true intervals were latent "
-        f"variables with a {options.shape} distribution{points}{bias} between those bounds, restricted to the "
-        f"stated order, and were {'sampled' if is_sampled(survey, options) else 'summed out of the likelihood'}."
+        f"variables with a {options.shape} distribution{points}{bias} between those bounds, restricted to "
+        f"the stated order, and were {'sampled' if is_sampled(survey, options) else 'summed out'}."
     )
     if any(answer.quiet_until or answer.quiet_after for answer in survey.answers):
         yield "Time known to hold no further episode entered as censored observation."
     if any(answer.habit for answer in survey.answers):
         yield (
-            "The usual interval was taken as the mean, and otherwise the shortest and longest as the extremes, "
-            f"of {options.intervals_recalled} further intervals."
+            "The usual interval was taken as the mean, and otherwise the shortest and longest as the "
+            f"extremes, of {options.intervals_recalled} further intervals."
         )
     prior = (
         f"log-normal prior with median {options.prior_rate:g} a day and log-scale sd {options.prior_width:g}"
@@ -157,42 +169,42 @@ def _model(survey: Survey, design: Design, options: BehaviourOptions) -> Iterato
         yield f"Each rate had its own {prior}."
         return
     yield (
-        f"Rates were log-normal across respondents; their median had a {prior}, and the sd of their logarithm "
-        "a half-normal prior of scale 1."
+        f"Rates were log-normal across respondents; their median had a {prior}, and the sd of their "
+        "logarithm a half-normal prior of scale 1."
     )
     if len(set(zip(survey.column("respondent"), survey.column("behaviour"), strict=True))) < len(
         survey.answers
     ):
-        yield "A respondent's log rate varied between interviews with an sd that had a half-normal prior of scale 0.5."
+        yield "The sd of a respondent's log rate between interviews had a half-normal prior of scale 0.5."
     if design.terms:
         yield (
-            f"The log rate was linear in {', '.join(design.terms)}, with standard normal priors on the effects "
-            "(per standard deviation of a continuous covariate)."
+            f"The log rate was linear in {', '.join(design.terms)}, with standard normal priors on the "
+            "effects (per standard deviation of a continuous covariate)."
         )
     yield "Population means are Bayesian-bootstrap averages of the respondents' posterior draws."
 
 
 def methods(survey: Survey, design: Design, exposures: Exposures | None, options: BehaviourOptions) -> str:
     parts = [
-        f"Answers about the last episodes ({len(survey.answers):,} used) were read as times in days, each good to "
-        f"plus or minus {options.precision:g} of its stated unit, and twice that where it was hedged.",
+        f"Answers about the last episodes ({len(survey.answers):,} used) were read as times in days, each "
+        f"good to plus or minus {options.precision:g} of its stated unit, or twice that if hedged.",
         *([] if options.baseline_only else _model(survey, design, options)),
         "The classical estimate is the number of episodes over the days that they span, with bounds from the "
         "vagueness of the words alone (Paschenko, Tulupyev and Tulupyeva, 2008).",
     ]
     if exposures:
         parts.append(
-            f"The risk of infection in {options.horizon_days:g} days follows the Bell-Trevino model with Poisson "
-            "numbers of episodes, each with an independently drawn partner; per-act risks, partner prevalence "
-            "and protection were taken as known."
+            f"The risk of infection in {options.horizon_days:g} days follows the Bell-Trevino model with "
+            "Poisson numbers of episodes, each with an independently drawn partner; per-act risks, partner "
+            "prevalence and protection were taken as known."
         )
     return " ".join(parts)
 
 
 def references(exposures: Exposures | None, options: BehaviourOptions) -> Iterator[str]:
     yield (
-        "Paschenko AE, Tulupyev AL, Tulupyeva TV (2008). Respondents behaviour intensity estimation under the "
-        "information deficiency. SPIIRAS Proceedings 7. St Petersburg: Nauka. In Russian."
+        "Paschenko AE, Tulupyev AL, Tulupyeva TV (2008). Respondents behaviour intensity estimation under "
+        "the information deficiency. SPIIRAS Proceedings 7. St Petersburg: Nauka. In Russian."
     )
     if exposures:
         yield (

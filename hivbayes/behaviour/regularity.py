@@ -13,7 +13,7 @@ _CHECK_DRAWS = 400
 
 
 def recency_check(survey: Survey, rates: np.ndarray, options: BehaviourOptions) -> pd.DataFrame:
-    """The share of answers with an episode in the last so many days, as stated and as the model replicates it."""
+    """The share of answers with an episode in the last so many days: as stated, and as replicated."""
     known = [bool(answer.exposure.upper) for answer in survey.answers]
     answers = [answer for answer in survey.answers if answer.exposure.upper]
     latest = np.array([a.reading.times()[0].stated if a.reading.terms else np.inf for a in answers])

@@ -77,7 +77,8 @@ def read(source: Any, options: BehaviourOptions, extra_columns: Sequence[Column]
             if _is_private(name, options):
                 raise InputError(
                     "The values of --by, --where, --constant and --covariates are saved, so with --anonymous "
-                    f"they cannot name {name!r}. Name, by its header, a column without answers or identifiers."
+                    f"they cannot name {name!r}. Name by its header a column "
+                    "that holds no answers or identifiers."
                 )
     covariates = [Column(name, "text", missing_ok=True) for name in names]
     table = read_table(source, [*COLUMNS, *covariates, *extra_columns], options)

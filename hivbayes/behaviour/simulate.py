@@ -3,7 +3,6 @@
 from datetime import date, timedelta
 from typing import Literal
 
-
 import numpy as np
 import pandas as pd
 

@@ -170,7 +170,8 @@ def date_in_words(match: Match) -> Token:
 
 
 @rule(
-    "in? ordinal times | (?<! in) ordinal (colon | dash | (?= day | episode | amount | a | single | by | forgotten))"
+    """in? ordinal times
+       | (?<! in) ordinal (colon | dash | (?= day | episode | amount | a | single | by | forgotten))"""
 )
 def numbered_episode(match: Match) -> Token:
     return Token("label", -1 if match.get("ordinal") == 1 else match.get("ordinal"))

@@ -91,7 +91,7 @@ def unit_understood(match: Match) -> list[Token] | None:
     if first.unit in (None, "fortnight", "halfyear"):
         return None
     return [
-        replace(_duration(first.unit, *token.value, token.rough), text=token.text)
+        replace(_duration(first.unit, token.value[0], token.value[1], token.rough), text=token.text)
         if token.kind == "amount"
         else token
         for token in match.tokens

@@ -1,8 +1,10 @@
 """Weekdays, months, seasons and other calendar periods. Each becomes an "episode"."""
 
 from calendar import monthrange
+from dataclasses import replace
 
 from hivbayes.behaviour.answers.dates import YEAR, Episode, days_ago, days_between, stated_year
+from hivbayes.behaviour.answers.reading import Unreadable
 from hivbayes.behaviour.answers.rules import Match, Rules, Stretch
 from hivbayes.behaviour.answers.words import Token
 
@@ -60,10 +62,10 @@ def weekday(match: Match) -> Token | None:
     elif back:
         days = latest + 7 * (back - 1)
         if days != into_week + 7 * back:
-            return Token("episode", Episode(Stretch(days, days + 7, literal=days), "weekday"))
+            return Token("episode", Episode(Stretch(days, days + 7, literal=days), "weekday"), unit="week")
     else:
         days = 0 if back == 0 and into_week == 0 else latest
-    return days_between(match, days, days, "weekday")
+    return replace(days_between(match, days, days, "weekday"), unit=None if back is None else "week")
 
 
 @rule("(in | over)? back? weekend")
@@ -76,10 +78,10 @@ def weekend(match: Match) -> Token:
 
 
 @rule("in? third (single | singular) (?! amount | ago)")
-def start_of_the_month(match: Match) -> Token | None:
+def start_of_the_month(match: Match) -> Token | list[Token] | None:
     """That of the running period, if it is over; else it may be that of the period before."""
     found = calendar_period(Match([Token("back", 0), *match.tokens], match.context))
-    if found and not found.value.stretch.least:
+    if isinstance(found, Token) and not found.value.stretch.least:
         raise match.refuse(TWO_MEANINGS)
     return found
 
@@ -119,23 +121,28 @@ def part_of_the_day(match: Match) -> list[Token]:
     return match.all("episode|same_day")
 
 
+def _names_its_day(weekday: Token, day: Token, comma: bool) -> bool:
+    """Whether `weekday` only describes the date after it. One with a unit has named its week."""
+    if (weekday.value.form, day.value.form) != ("weekday", "date"):
+        return False
+    named, days = weekday.value.stretch, day.value.stretch.most
+    if days in (named.least, named.most):
+        return True
+    if weekday.unit or (days - named.most) % 7:
+        return False
+    if comma:
+        reason = "the weekday may be that of the date or another episode; use a semicolon"
+        raise Unreadable(reason, f"{weekday.text} {day.text}")
+    return True
+
+
 @rule("episode (comma? episode)+")
 def weekdays_of_dates(match: Match) -> list[Token]:
     """ "Friday 25 May" is one episode."""
     kept: list[Token] = []
     for token in match.tokens:
         at = -2 if kept and kept[-1].kind == "comma" else -1
-        if (
-            kept
-            and token.kind == "episode"
-            and (kept[at].value.form, token.value.form) == ("weekday", "date")
-        ):
-            apart = token.value.stretch.most - kept[at].value.stretch.most
-            if apart % 7 == 0:
-                if apart and at == -2:
-                    raise match.refuse(
-                        "the weekday may be that of the date or another episode; use a semicolon"
-                    )
-                del kept[at:]
+        if kept and token.kind == "episode" and _names_its_day(kept[at], token, comma=at == -2):
+            del kept[at:]
         kept.append(token)
     return kept

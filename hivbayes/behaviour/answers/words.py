@@ -39,7 +39,10 @@ SIGNS = {
 
 @dataclass(frozen=True)
 class Token:
-    """A word or a phrase: its part in the grammar, its value, and whether "about" applies to it."""
+    """A word or a phrase: its part in the grammar, its value, and whether "about" applies to it.
+
+    `unit` is the one in which a duration was said, or "week" for a weekday of a named week.
+    """
 
     kind: str
     value: Any = None

@@ -1,0 +1,104 @@
+"""Sampled fits against known truths."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import hivbayes
+from hivbayes.behaviour import simulate_answers
+
+
+def fit(data, **options):
+    return hivbayes.analyse("behaviour", data, jobs=1, progress=False, **options)
+
+
+def rows(result, quantity, method="posterior"):
+    return result.estimates.query("quantity == @quantity and method == @method").set_index("group")
+
+
+def covers(estimates, truth):
+    return (estimates["lower"] < truth) & (truth < estimates["upper"])
+
+
+@pytest.fixture(scope="module")
+def survey():
+    data = simulate_answers(300, spread=0.8, programme_effect=0.5)
+    result = fit(data, covariates="programme", per_act_risk=0.002, partner_prevalence=0.5, threshold=0.1)
+    return data.set_index("respondent")["true_rate"], result
+
+
+def test_rates_and_the_programme_effect_are_recovered(survey):
+    truth, result = survey
+    posterior, ratio = rows(result, "rate"), rows(result, "rate", "ratio")
+    assert result.converged
+    assert 0.90 <= covers(posterior, truth).mean() <= 0.98
+    errors = [np.sqrt((np.log(rates["estimate"] / truth) ** 2).mean()) for rates in (posterior, ratio)]
+    assert errors[0] <= 0.85 * errors[1]
+    effect = rows(result, "rate_ratio").loc["programme"]
+    assert effect["lower"] < 0.5 < effect["upper"] < 0.8
+
+
+def test_the_populations_rate_risk_and_share(survey):
+    truth, result = survey
+    assert result.draws("population_rate").dims == ("chain", "draw")
+    assert covers(rows(result, "population_rate"), truth.mean()).item()
+    assert covers(rows(result, "population_risk"), (1 - np.exp(-0.365 * truth)).mean()).item()
+    assert covers(rows(result, "share_above_threshold"), (truth > 0.1).mean()).item()
+    assert 0.90 <= covers(rows(result, "risk"), 1 - np.exp(-0.365 * truth)).mean() <= 0.98
+
+
+def test_the_latent_intervals_are_ordered_and_bounded(survey):
+    _, result = survey
+    stated, spans = rows(result, "span_days", "stated"), result.draws("span_days").to_numpy()
+    assert result.draws("interval_days").min() >= 0
+    assert (stated["lower"].to_numpy() <= spans).all()
+    assert (spans <= stated["upper"].to_numpy()).all()
+
+
+def test_one_respondent_against_a_grid():
+    answer = pd.DataFrame({"respondent": ["A"], "answer": "yesterday, a week ago, 1-2 months ago"})
+    result = fit(answer, threshold=0.1, latent="summed")
+    rates, spans = np.geomspace(1e-4, 10, 4000), np.linspace(22.5, 67.5, 400)
+    joint = stats.norm.pdf(np.log(rates), np.log(0.1), 2.5) * rates**3 * np.exp(-np.outer(spans, rates))
+    joint /= joint.sum()
+    for quantity, grid, chances, tolerance in (
+        ("rate", rates, joint.sum(0), 0.15),
+        ("span_days", spans, joint.sum(1), 0.02),
+    ):
+        expected = np.interp([0.5, 0.025, 0.975], chances.cumsum(), grid)
+        np.testing.assert_allclose(result.select(quantity, group="A").iloc[0], expected, rtol=tolerance)
+    chance = rows(result, "chance_above_threshold")["estimate"].item()
+    assert chance == pytest.approx(joint[:, rates > 0.1].sum(), abs=0.04)
+
+
+def test_waves_behaviours_and_usual_intervals():
+    effects = {"needle sharing": 0.4, "receptive anal": 1.0}
+    data = pd.concat(
+        simulate_answers(80, programme_effect=effect, waves=2, recall_days=60, seed=seed).assign(
+            behaviour=name
+        )
+        for seed, (name, effect) in enumerate(effects.items())
+    ).reset_index(drop=True)
+    data["usual"] = np.random.default_rng(2).gamma(5, 1 / 5 / data["true_rate"]).round(1)
+    data["arm"] = np.where(data.index % 2, "programme", "control")
+    result = fit(data, covariates="arm:wave", recall_days=60, latent="summed", draws=300, tune=300, retries=0)
+    labels = data["respondent"] + " / " + data["behaviour"] + " / wave " + data["wave"].astype(str)
+    assert 0.90 <= covers(rows(result, "rate"), data["true_rate"].set_axis(labels)).mean() <= 0.99
+    for name, effect in effects.items():
+        found = rows(result, "rate_ratio").loc[f"{name} / arm programme vs control × wave 2 vs 1"]
+        assert effect / 2 < found["lower"] < effect < found["upper"] < 2 * effect
+    assert list(result.draws("population_rate")["behaviour"]) == list(effects)
+    assert list(rows(result, "population_risk").index) == ["wave 1", "wave 2"]
+
+
+def test_the_demo_anonymous_saves_no_answer_or_identifier(root, tmp_path):
+    data = pd.read_csv(root / "data" / "simulated_behaviour_answers.csv")
+    result = hivbayes.run(root / "models" / "behaviour.toml", anonymous=True, out=tmp_path, jobs=1)
+    assert result.converged
+    assert "simulated" in result.summary[0]
+    saved = b"".join(path.read_bytes() for path in tmp_path.rglob("*.*") if path.suffix != ".png")
+    secrets = {*data["respondent"], *data["answer"], "a few days", "давно"} - {"never"}
+    assert not [text for text in secrets for code in ("utf-8", "utf-32-le") if text.encode(code) in saved]
+    assert hivbayes.load(tmp_path).draws("rate")["answer"][0] == "row 2"
+    assert {"rates.png", "risks.png", "rate-ratio.png"} <= {path.name for path in tmp_path.glob("figures/*")}
