@@ -28,9 +28,10 @@ INTERVAL = re.compile(
 
 
 def _tokens(text: str, context: Context, *grammars: Rules) -> list[Token]:
+    text = re.sub(r"[^\S\n]+", " ", text)
     if re.match(r"\s*1\.\s", text):
         text = ITEM_NUMBER.sub(r"\1; \2) ", text)
-    elif re.match(r"\s*1 [-–—] .*[\s,;]2 [-–—] ", text, re.DOTALL):
+    elif re.match(r"\s*1 [-–—] \D.*[\s,;]2 [-–—] ", text, re.DOTALL):
         text = DASHED_NUMBER.sub(r"\1; \2) ", text)
     elif re.match(r"\s*1\)", text):
         text = re.sub(r"\s([2-9]\))", r"; \1", text)

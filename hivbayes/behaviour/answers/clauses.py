@@ -92,6 +92,9 @@ def _clauses(tokens: list[Token], expected: int) -> list[Token]:
 def assemble(tokens: list[Token], context: Context, expected: int) -> Reading:
     """The reading of fully reduced tokens: episodes, then at most one kind of ending."""
     clauses = _clauses(tokens, expected)
+    for place, token in enumerate(clauses):
+        if token.value and token.value.anchor not in (None, place):
+            raise Unreadable("a time counts from an episode that is not the one before it", token.text)
     if not re.fullmatch(
         "(<episode>)*((<never>)*|(<forgotten>)*|<quiet>(<quiet>|<forgotten>)*)", spell(clauses)
     ):

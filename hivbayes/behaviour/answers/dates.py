@@ -15,10 +15,14 @@ YEAR = "(year | back (single | singular))"
 
 @dataclass(frozen=True)
 class Episode:
-    """When an episode was, and in which form that was said: the form decides what may stand beside it."""
+    """When an episode was, and in which form that was said: the form decides what may stand beside it.
+
+    `anchor` is the number of the episode that it counts from, where the words name one.
+    """
 
     stretch: Stretch
     form: str
+    anchor: int | None = None
 
 
 def days_between(match: Match, least: int, most: int, form: str) -> Token:
@@ -81,6 +85,15 @@ def year(match: Match) -> Token | None:
     if least == most and least in range(1900, 2100) and match.get("unit", "year") == "year":
         return Token("year", int(least))
     return None
+
+
+@rule("(?<= month) amount singular (?= sep | $)")
+def year_in_two_digits(match: Match) -> Token | None:
+    """ "2 мая 07 г."."""
+    digits = match.tokens[0].text
+    if match.get("unit") != "year" or len(digits) != 2 or not digits.isdigit():
+        return None
+    return Token("year", _century(match, int(digits)))
 
 
 @rule("(day | weekday | month | digits_date) by_day (?! ago | earlier)")

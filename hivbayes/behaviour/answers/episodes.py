@@ -14,10 +14,12 @@ NO_FIT = "the words do not fit together as a time or a list of times"
 
 def _timed(match: Match, form: str) -> Token:
     """The episode a duration away. After "more than" no episode is placed: the stretch is only quiet."""
-    stretch = match.get("duration")
+    stretch, anchor = match.get("duration"), match.get("before_that")
     if match.has("more|over"):
-        return Token("quiet", Episode(replace(stretch, most=stretch.least), form))
-    return Token("episode", Episode(replace(stretch, least=0) if match.has("less") else stretch, form))
+        return Token("quiet", Episode(replace(stretch, most=stretch.least), form, anchor))
+    return Token(
+        "episode", Episode(replace(stretch, least=0) if match.has("less") else stretch, form, anchor)
+    )
 
 
 @rule("duration or_more | duration ago or_more")
@@ -38,7 +40,7 @@ def days_previous(match: Match) -> list[Token]:
     return [match.tokens[0], Token("earlier", text=match.tokens[1].text)]
 
 
-@rule("(more | rest | earlier)? (never+ | forgotten+) (rest | earlier)*")
+@rule("(more | rest | earlier)? (never+ | forgotten+) (rest | earlier | ordinal times? (?= comma* $))*")
 def ending(match: Match) -> Token:
     return Token("never" if match.has("never") else "forgotten")
 
@@ -71,7 +73,7 @@ def ago(match: Match) -> Token:
 @rule("by duration to episode | (?<! by) duration earlier episode")
 def before_a_date(match: Match) -> Token | None:
     gap, day = match.get("duration"), match.get("episode")
-    if day.form != "date":
+    if day.form not in ("date", "day"):
         return None
     stretch = Stretch(day.stretch.least + gap.least, day.stretch.most + gap.most, max(gap.grain, 1))
     return Token("episode", Episode(stretch, "ago"))
@@ -197,14 +199,7 @@ def the_last(match: Match) -> list[Token] | None:
        | earlier (?= quiet) | further (?= episode)"""
 )
 def and_before_that(match: Match) -> list[Token] | None:
-    if match.has("further") and match.has("before_that"):
-        return [Token("stop"), Token("further", text=match.text)]
     return [Token("stop"), Token("after_first", text=match.text)]
-
-
-@rule("further episode")
-def further_before_that(match: Match) -> list[Token] | None:
-    return None if match.get("episode").form in ("ago", "bare") else [match.tokens[1]]
 
 
 @rule("(never | forgotten) (stop after_first)? before_that")
