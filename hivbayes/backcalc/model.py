@@ -24,6 +24,11 @@ def build(problem: Problem) -> pm.Model:
             kernel, reference = pm.Data("kernel", problem.kernel), pm.Data("reference", problem.reference)
         else:
             kernel, reference = _uncertain_kernel(problem)
+        places, _, shares = cases.totals
+
+        def totals(curve: Any) -> Any:
+            return pm.Data("total_shares", shares) * (kernel @ curve)[pm.Data("total_places", places)]
+
         infections = smooth_curve(
             "infections",
             problem.smoother,
@@ -31,6 +36,7 @@ def build(problem: Problem) -> pm.Model:
             reference,
             "time",
             fixed=options.smoothing is not None,
+            expected=None if problem.law.spread is None else totals,
         )
         expected = pm.Deterministic("expected_cases", kernel @ infections, dims="time")
         _observe(problem, expected)

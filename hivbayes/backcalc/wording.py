@@ -24,8 +24,8 @@ REFERENCES = (
 
 _NOISE = {
     "poisson": "Poisson",
-    "negative-binomial": "negative binomial, with a log-normal prior (median 0.08, log sd 1) on the coefficient "
-    "of variation beyond Poisson noise",
+    "negative-binomial": "negative binomial, with a log-normal prior (median 0.08, log sd 1) on the "
+    "coefficient of variation beyond Poisson noise",
     "relative": "log-normal, with a log-normal prior (median 0.08, log sd 1) on their relative error",
 }
 

@@ -154,7 +154,9 @@ def _interpreter(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[...,
 
 def _jit(inputs: Sequence[Any], scalar: Any, parts: Sequence[Any]) -> Any:
     vector = pt.concatenate([part.ravel().astype("float64") for part in parts])
-    return compile_graph(inputs, [scalar, vector], mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+    jitted = compile_graph(inputs, [scalar, vector], mode="NUMBA", on_unused_input="ignore").vm.jit_fn
+    # PyTensor wraps the graph for a cache of its own, which would only compile all of it once more.
+    return jitted.py_func.__globals__.get("jitable_func", jitted)
 
 
 def _flatten(parts: Sequence[np.ndarray]) -> np.ndarray:
