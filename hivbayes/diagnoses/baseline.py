@@ -65,7 +65,9 @@ def choose_intervals(data: Surveillance) -> tuple[Interval, ...]:
     if any(interval.jump or interval.changing for interval in stated):
         return stated
     first = max(data.testing_start, data.first_diagnoses)
-    turns = np.linspace(first, end, max(1, round((end - first) / YEARS_PER_KNOT)) + 1)[:-1].round().astype(int)
+    turns = (
+        np.linspace(first, end, max(1, round((end - first) / YEARS_PER_KNOT)) + 1)[:-1].round().astype(int)
+    )
     jumps = {*data.steps, *data.dips, *(year + 1 for year in data.dips if year + 1 < end)}
     changes = {int(year) for year in turns if all(abs(year - jump) > 1 for jump in jumps)} | {*data.steps}
     return tuple(
@@ -123,7 +125,9 @@ def _maximise(data: Surveillance, options: DiagnosesOptions, knots: int, zeros: 
         course = solve(infections, allowed[..., :inner, :])
         beyond = (rates - allowed)[..., [*range(inner, len(times)), inner - 1], :]
         penalties = [np.minimum(infections[..., 2::3], 0) / scale, beyond.reshape(*points.shape[:-1], -1)]
-        return np.concatenate([deviance_residuals(course, observations), *(_PENALTY * p for p in penalties)], -1)
+        return np.concatenate(
+            [deviance_residuals(course, observations), *(_PENALTY * p for p in penalties)], -1
+        )
 
     def jacobian(point: np.ndarray) -> np.ndarray:
         values = residuals(np.vstack([point, point + 1e-6 * np.eye(len(point))]))

@@ -82,12 +82,16 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
     testing_start = max(start, _testing_start(records, counts, fitted, options))
     for year in options.steps:
         if not testing_start < year <= years[-1]:
-            raise InputError(f"--steps {year} must lie in {testing_start + 1}-{years[-1]}, once testing began.")
+            raise InputError(
+                f"--steps {year} must lie in {testing_start + 1}-{years[-1]}, once testing began."
+            )
     steps = {*options.steps, *(interval.start for interval in settings.intervals if interval.jump)}
-    if (zeros := counts.index[fitted["hiv_with_aids"] & counts.eval("hiv_with_aids == 0 and hiv >= 200")]).size:
+    if (
+        zeros := counts.index[fitted["hiv_with_aids"] & counts.eval("hiv_with_aids == 0 and hiv >= 200")]
+    ).size:
         warnings.append(
-            f"No diagnosis with AIDS among hundreds, in {spans(zeros)}. If they were not recorded, leave those "
-            "cells blank: a zero says that nearly everyone is found early."
+            f"No diagnosis with AIDS among hundreds, in {spans(zeros)}. If they were not recorded, leave "
+            "those cells blank: a zero says that nearly everyone is found early."
         )
     return Surveillance(
         counts=counts,
@@ -164,7 +168,9 @@ def _windows(
 ) -> pd.DataFrame:
     years, known = counts.index, counts.notna()
     fitted = known[["hiv", "hiv_with_aids", "aids"]].copy()
-    fitted["cd4"] = known["hiv"] & (known[list(BANDS)].sum(axis=1) > 1) & (counts[list(BANDS)].sum(axis=1) > 0)
+    fitted["cd4"] = (
+        known["hiv"] & (known[list(BANDS)].sum(axis=1) > 1) & (counts[list(BANDS)].sum(axis=1) > 0)
+    )
     inside = {name: years.isin(window) for name, window in settings.windows.items()}
     if options.aids_until or not inside:
         fitted["aids"] &= years <= (options.aids_until or FIRST_TREATMENT_YEAR - 1)
@@ -201,7 +207,9 @@ def _first_complete_year(counts: pd.DataFrame, aids_fitted: pd.Series, warnings:
     return first
 
 
-def _check_enough(records: Records, counts: pd.DataFrame, fitted: pd.DataFrame, options: DiagnosesOptions) -> None:
+def _check_enough(
+    records: Records, counts: pd.DataFrame, fitted: pd.DataFrame, options: DiagnosesOptions
+) -> None:
     used = counts.loc[fitted["hiv"], "hiv"]
     if len(used) < MIN_YEARS or used.sum() < 20:
         raise records.error(
@@ -242,7 +250,9 @@ def _check_span(records: Records, used: pd.DataFrame, years: np.ndarray) -> None
         )
 
 
-def _testing_start(records: Records, counts: pd.DataFrame, fitted: pd.DataFrame, options: DiagnosesOptions) -> int:
+def _testing_start(
+    records: Records, counts: pd.DataFrame, fitted: pd.DataFrame, options: DiagnosesOptions
+) -> int:
     early = (counts["hiv"] - counts["hiv_with_aids"]).where(fitted["hiv"])
     early = early.fillna(counts[list(BANDS)].sum(axis=1, min_count=1).where(fitted["cd4"])).dropna()
     found = int((early > 0).idxmax()) if (early > 0).any() else None

@@ -9,19 +9,18 @@ import pytensor.tensor as pt
 from hivbayes.diagnoses import equations, testing
 from hivbayes.diagnoses.baseline import Baseline
 from hivbayes.diagnoses.data import Surveillance
-from hivbayes.diagnoses.observations import AIDS, CELLS, Observations, cell_means, observe
+from hivbayes.diagnoses.observations import CELLS, TYPICAL_OVERDISPERSION, Observations, cell_means, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS, FIRST_BAND, NATURAL_HISTORY, PROGRESSION
 from hivbayes.inference.counts import observe_counts
 from hivbayes.smoothing import Guide, Smoother, find_guide
 from hivbayes.smoothing.prior import smooth_curve
 
-TYPICAL_OVERDISPERSION = 0.03
 CONSTANTS = [f"{kind} {band}" for kind in ("first_band", "progression") for band in BANDS]
 
 
 def build_model(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -> pm.Model:
-    """The model. The baseline gives the sampler its start and its coordinates, and is no part of the prior."""
+    """The baseline gives the sampler its start and its coordinates, and is no part of the prior."""
     observations, prior = observe(data), testing.rate_prior(data, options)
     year, cell = observations.year, observations.kind
     coords = {
@@ -45,9 +44,7 @@ def build_model(data: Surveillance, options: DiagnosesOptions, baseline: Baselin
         means = cell_means(flows, *map(_data, ("whole", "part", "parts"), observations.weights))
         size = None
         if options.overdispersion:
-            model.add_coord("series", ["diagnoses", "aids"])
-            spread = pm.LogNormal("overdispersion", np.log(TYPICAL_OVERDISPERSION), 1, dims="series")
-            size = (spread**-2)[pm.Data("series_of_cell", (cell == AIDS).astype(int))]
+            size = pm.LogNormal("overdispersion", np.log(TYPICAL_OVERDISPERSION), 1) ** -2
         observe_counts("counts", means, _data("reported", observations.counts), size=size, dims="cell")
     return model
 
@@ -64,7 +61,8 @@ def _diagnosis_rates(prior: testing.RatePrior, rough: np.ndarray) -> Any:
     start = _data("rough_effects", rough * np.sqrt(prior.information + 1 / prior.typical_variance))
     coordinates = pm.Normal("testing_coordinates", 0, width, dims="testing_effect", initval=start)
     effects = coordinates * pt.sqrt(variance) / width
-    scale = _data("testing_mean", prior.mean) + (_data("testing_design", prior.design) * effects).sum(axis=-1)
+    design = _data("testing_design", prior.design.reshape(-1, len(rough)))
+    scale = _data("testing_mean", prior.mean) + (design @ effects).reshape((-1, len(BANDS)))
     ceiling = _data("highest_rate", equations.MAX_YEARLY_RATE * prior.tested)[:, None]
     return pm.Deterministic("diagnosis_rate", ceiling * pt.sigmoid(scale), dims=("time", "band"))
 
@@ -90,7 +88,7 @@ def _rough_effects(data: Surveillance, prior: testing.RatePrior, baseline: Basel
 def _guide(
     observations: Observations, smoother: Smoother, reference: float, rates: np.ndarray, overdispersed: bool
 ) -> Guide:
-    """With the rates held still, this is back-calculation: the kernel is the response to each year's infections."""
+    """With the rates held still, the counts are a kernel times the infections, as in back-calculation."""
     years = len(rates)
     course = equations.solve_yearly(reference * np.eye(years), np.broadcast_to(rates, (years, *rates.shape)))
     kernel = np.maximum(observations.means(course).T, 0)

@@ -16,7 +16,8 @@ from hivbayes.diagnoses.equations import Course
 from hivbayes.diagnoses.stages import BANDS, survival
 
 CELLS = (*BANDS, "without_cd4", "hiv_with_aids", "aids")
-REST, AIDS = CELLS.index("without_cd4"), CELLS.index("aids")
+REST = CELLS.index("without_cd4")
+TYPICAL_OVERDISPERSION = 0.03  # the prior median of a count's relative error beyond Poisson's
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,11 @@ class Observations:
 def cell_means(flows: Any, whole: Any, part: Any, parts: Any) -> Any:
     """The cells' means from the flows (..., cells, flows) of their years. Arrays or tensors."""
     tiny = 1e-12  # leaves a ratio of one where a cell has no parts
-    return (flows * whole).sum(axis=-1) * ((flows * part).sum(axis=-1) + tiny) / ((flows * parts).sum(axis=-1) + tiny)
+    return (
+        (flows * whole).sum(axis=-1)
+        * ((flows * part).sum(axis=-1) + tiny)
+        / ((flows * parts).sum(axis=-1) + tiny)
+    )
 
 
 def observe(data: Surveillance, *, as_tool: bool = False) -> Observations:
@@ -59,9 +64,7 @@ def observe(data: Surveillance, *, as_tool: bool = False) -> Observations:
     rest = fitted["hiv"] & (share < 1 - 1e-9) & (pooled | (data.years >= data.testing_start))
     if as_tool:
         rest &= ~fitted["cd4"]
-    others = np.where(
-        [rest, fitted["hiv_with_aids"], fitted["aids"]], [pool - with_cd4, late, aids], np.nan
-    )
+    others = np.where([rest, fitted["hiv_with_aids"], fitted["aids"]], [pool - with_cd4, late, aids], np.nan)
     counts = np.column_stack([bands, *others])
     weights = _weights(data, pooled, share, np.isfinite(bands))
     year, kind = np.nonzero(np.isfinite(counts))

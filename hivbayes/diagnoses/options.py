@@ -52,22 +52,35 @@ class DiagnosesOptions(Options):
     delay_sd: float | None = Field(
         None, ge=0, le=3, description="Uncertainty (standard deviation) of --delay. By default a fifth of it."
     )
-    prior: PriorName = Field("liao-brookmeyer", description="Smoothness prior of infections.")
+    prior: PriorName = Field("log-second-differences", description="Smoothness prior of infections.")
     progression_sd: float = Field(
         0, ge=0, le=0.5, description="Relative uncertainty of the CD4 progression constants, such as 0.1."
     )
     overdispersion: bool = Field(True, description="Let counts vary more than Poisson counts do.")
     diagnosed_before: float | None = Field(
-        None, ge=0, le=1e9, description="People alive with a diagnosis just before the first fitted diagnoses."
+        None,
+        ge=0,
+        le=1e9,
+        description="People alive with a diagnosis just before the first fitted diagnoses.",
     )
     mortality: float = Field(
-        0.015, ge=0, le=0.3, description="Yearly death rate of the diagnosed since 1996, if deaths are missing."
+        0.015,
+        ge=0,
+        le=0.3,
+        description="Yearly death rate of the diagnosed since 1996, if deaths are missing.",
     )
     trend_years: int = Field(
-        5, ge=1, le=30, description="Infections count as falling if they are below those this many years before."
+        5,
+        ge=1,
+        le=30,
+        description="Infections count as falling if they are below those this many years before.",
     )
-    knots: int | None = Field(None, ge=0, le=MAX_KNOTS, description="Interior knots of the baseline's spline.")
-    population: Names = Field((), description="Populations or risk groups of the ECDC tool's files to add up.")
+    knots: int | None = Field(
+        None, ge=0, le=MAX_KNOTS, description="Interior knots of the baseline's spline."
+    )
+    population: Names = Field(
+        (), description="Populations or risk groups of the ECDC tool's files to add up."
+    )
     ecdc_settings: InputPath | None = Field(
         None, description="The ECDC tool's XML settings, if they lie apart from the data."
     )

@@ -70,8 +70,11 @@ def _read_tool_files(
 ) -> Records:
     if by not in ([], ["population"]):
         raise InputError("the ECDC tool's files can be split by population alone. Use --by population.")
-    if options.where or options.column:
-        raise InputError("--where and --column are for tables. Choose among these files with --population.")
+    for name in ("where", "column", "constant", "across", "multiply", "sum_over"):
+        if getattr(options, name):
+            raise InputError(
+                f"--{name.replace('_', '-')} is for tables. Choose among these files with --population."
+            )
     files = read_files(path)
     notes = [f"Files read: {', '.join(files)}."]
     settings = settings or _own_settings(files)
@@ -87,7 +90,9 @@ def _read_tool_files(
             notes.append(f"Populations added up: {listed(members)}. --by population fits them apart.")
     digest = hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in files.values()))
     checksum = digest.hexdigest() if path.is_dir() else hashlib.sha256(path.read_bytes()).hexdigest()
-    return Records(frame, path.absolute().name, checksum, (*notes, *remarks), settings=settings, has_rows=False)
+    return Records(
+        frame, path.absolute().name, checksum, (*notes, *remarks), settings=settings, has_rows=False
+    )
 
 
 def _own_settings(files: Mapping[str, bytes]) -> ToolSettings:

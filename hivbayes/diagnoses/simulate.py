@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from hivbayes.diagnoses.equations import nodes, solve
 from hivbayes.diagnoses.stages import BANDS, FIRST_TREATMENT_YEAR, NATURAL_HISTORY, years_to_diagnosis
@@ -62,3 +63,19 @@ def simulate(
         "years_to_diagnosis": years_to_diagnosis(rates(calendar.astype(float)), history),
     }
     return Simulation(pd.DataFrame(table), pd.DataFrame(truth, index=calendar))
+
+
+def example() -> Simulation:
+    """The bundled example: two waves of infections, and testing that rises but dips in 2020."""
+
+    def infections(t: np.ndarray) -> np.ndarray:
+        waves = 700 * np.exp(-(((t - 1986) / 3.5) ** 2) / 2) + 650 * np.exp(-(((t - 2008) / 7) ** 2) / 2)
+        return waves + 350 * expit((t - 1985) / 1.5)
+
+    def rates(t: np.ndarray) -> np.ndarray:
+        uptake = (t >= 1984) * (1 + 1.8 * expit((t - 2006) / 5)) * np.where(t // 1 == 2020, 0.75, 1)
+        return np.outer(uptake, [0.09, 0.11, 0.12, 0.22])
+
+    return simulate(
+        range(1980, 2024), infections, rates, completeness=np.linspace(0.3, 0.9, 44), overdispersion=0.03
+    )

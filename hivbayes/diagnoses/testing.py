@@ -94,7 +94,8 @@ def rate_prior(data: Surveillance, options: DiagnosesOptions) -> RatePrior:
 def _trend_curves(tested: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Curves whose weights are independent both for a wandering trend and for yearly noise; slowest first.
 
-    They are the running sums of the eigenvectors of the trend's correlation, and average 0 in the `seen` years.
+    Each is the running sum of an eigenvector of the trend's correlation, and averages 0 in the `seen` years.
+    The second result is the trend's standard deviation along each, in units of TREND_SD.
     """
     steps = np.arange(tested.sum() - 1)
     variance, changes = np.linalg.eigh(np.exp(-np.abs(steps[:, None] - steps) / TREND_MEMORY_YEARS))

@@ -29,7 +29,9 @@ def read_files(path: Path) -> dict[str, bytes]:
     try:
         return _from_folder(path) if path.is_dir() else _from_zip(path)
     except OSError as error:
-        raise InputError(f"cannot be opened ({error.strerror}). Check the path and its permissions.") from None
+        raise InputError(
+            f"cannot be opened ({error.strerror}). Check the path and its permissions."
+        ) from None
 
 
 def read_bounded(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -44,7 +46,8 @@ def read_bounded(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 def _check_length(name: str, length: int, limit: int) -> None:
     if length > limit:
         raise InputError(
-            f"{name} is larger than {limit // 10**6} MB, the limit. The tool's files hold yearly counts alone."
+            f"{name} is larger than {limit // 10**6} MB, the limit. The tool's files hold yearly counts "
+            "alone."
         )
 
 
@@ -75,7 +78,9 @@ def _from_folder(folder: Path) -> dict[str, bytes]:
     for chosen in _choose([PurePosixPath(path.name) for path in folder.iterdir()]):
         path = folder / chosen
         if not path.resolve().is_relative_to(folder.resolve()):
-            raise InputError(f"{path.name} is a link to a place outside the folder. Put the file itself there.")
+            raise InputError(
+                f"{path.name} is a link to a place outside the folder. Put the file itself there."
+            )
         files[path.name] = read_bounded(path)
     return files
 
@@ -87,7 +92,9 @@ def _from_zip(path: Path) -> dict[str, bytes]:
     try:
         with ZipFile(io.BytesIO(data)) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_ARCHIVE_BYTES:
-                raise InputError(f"unpacks to more than {MAX_ARCHIVE_BYTES // 10**6} MB, the limit. {_REPACK}")
+                raise InputError(
+                    f"unpacks to more than {MAX_ARCHIVE_BYTES // 10**6} MB, the limit. {_REPACK}"
+                )
             places = [_place(entry) for entry in archive.infolist()]
             entries = dict(zip(places, archive.infolist(), strict=True))
             return {place.name: _unpack(archive, entries[place]) for place in _choose(places)}

@@ -15,8 +15,8 @@ type Groups = Mapping[str, tuple[str, ...]]
 
 def read_series(files: Mapping[str, bytes], options: ReadOptions) -> dict[str, pd.DataFrame]:
     """Each series as years by populations. The year is in column 1, under any header."""
-    layout = {"column": {"year": "column 1"}, "where": {}, "constant": {}, "across": None}
-    options = options.model_copy(update=layout)
+    spelling = options.model_dump(include={"encoding", "separator", "decimal", "dash"})
+    options = ReadOptions(column={"year": "column 1"}, **spelling)
     series = {}
     for name, content in files.items():
         if name.lower() not in SERIES_OF_FILE:

@@ -1,0 +1,108 @@
+"""The reported quantities of an epidemic, alike for the baseline and for posterior draws."""
+
+import numpy as np
+import xarray as xr
+
+from hivbayes.diagnoses.data import Surveillance
+from hivbayes.diagnoses.equations import Course, solve_yearly
+from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.stages import BANDS, FIRST_TREATMENT_YEAR, NATURAL_HISTORY, STAGES, years_to_diagnosis
+
+UNTREATED_MORTALITY = 0.08
+MORTALITY_UNCERTAINTY = 0.35  # of its logarithm: within a factor of two, 19 times in 20
+QUANTITIES = (
+    "infections",
+    "cumulative_infections",
+    "undiagnosed",
+    "undiagnosed_pct",
+    "undiagnosed_by_stage",
+    "living_with_hiv",
+    "years_to_diagnosis",
+    "diagnoses",
+    "diagnosis_rate",
+)
+
+
+def quantities(
+    course: Course,
+    rates: np.ndarray,
+    data: Surveillance,
+    options: DiagnosesOptions,
+    *,
+    history: np.ndarray = NATURAL_HISTORY,
+    mortality_errors: np.ndarray | None = None,
+) -> xr.Dataset:
+    """All of QUANTITIES, from a course and the diagnosis rates of each 1 January."""
+    lead = ("chain", "draw")[: course.infections.ndim - 1]
+    undiagnosed, diagnoses = course.undiagnosed.sum(axis=-1), course.diagnoses.sum(axis=-1)
+    errors = np.ones(2) if mortality_errors is None else mortality_errors
+    living = undiagnosed + diagnosed_alive(diagnoses, data, options, errors)
+    yearly = {
+        "infections": course.infections,
+        "cumulative_infections": course.infections.cumsum(axis=-1),
+        "undiagnosed": undiagnosed,
+        "undiagnosed_pct": 100 * undiagnosed / np.where(living > 0, living, np.nan),
+        "living_with_hiv": living,
+        "years_to_diagnosis": years_to_diagnosis(rates, history[..., None, :]),
+        "diagnoses": diagnoses,
+    }
+    variables = {name: ((*lead, "time"), values) for name, values in yearly.items()}
+    variables["undiagnosed_by_stage"] = ((*lead, "time", "stage"), course.undiagnosed)
+    variables["diagnosis_rate"] = ((*lead, "time", "band"), rates)
+    return xr.Dataset(variables, coords={"time": data.labels, "stage": list(STAGES), "band": list(BANDS)})
+
+
+def diagnosed_alive(
+    diagnoses: np.ndarray, data: Surveillance, options: DiagnosesOptions, errors: np.ndarray
+) -> np.ndarray:
+    """People alive with a diagnosis at each year's end: all diagnoses so far, less the deaths.
+
+    A year without a count of deaths takes the death rate of the last year with one, or an assumed rate if
+    there is none since the start or since treatment arrived. `errors` (..., 2) multiply these rates, before
+    treatment and after. With `diagnosed_before`, earlier years are undefined.
+    """
+    alive, result = np.zeros(diagnoses.shape[:-1]), np.empty(diagnoses.shape)
+    assumed, rate = (UNTREATED_MORTALITY, options.mortality), np.zeros(())
+    for index, (year, deaths) in enumerate(zip(data.years, data.counts["deaths"], strict=True)):
+        era = int(year >= FIRST_TREATMENT_YEAR)
+        if index == 0 or year == FIRST_TREATMENT_YEAR:
+            rate = np.array(assumed[era])
+        if year == data.first_diagnoses and options.diagnosed_before is not None:
+            alive, result[..., :index] = np.full_like(alive, options.diagnosed_before), np.nan
+        at_risk = alive + diagnoses[..., index] / 2
+        if np.isnan(deaths):
+            deaths = np.minimum(rate * errors[..., era], 1) * at_risk
+        else:
+            rate = deaths / np.maximum(at_risk, 1)
+        alive = result[..., index] = np.maximum(alive + diagnoses[..., index] - deaths, 0)
+    return result
+
+
+def posterior_course(posterior: xr.Dataset) -> tuple[Course, np.ndarray]:
+    """The course of each draw, and its natural history."""
+    history = posterior["natural_history"].to_numpy() if "natural_history" in posterior else NATURAL_HISTORY
+    return solve_yearly(
+        posterior["infections"].to_numpy(), posterior["diagnosis_rate"].to_numpy(), history
+    ), history
+
+
+def derive(posterior: xr.Dataset, data: Surveillance, options: DiagnosesOptions) -> xr.Dataset:
+    """The quantities that the model itself does not record."""
+    course, history = posterior_course(posterior)
+    random = np.random.default_rng([options.seed, 2])
+    errors = random.lognormal(0, MORTALITY_UNCERTAINTY, (*course.infections.shape[:2], 2))
+    rates = _new_year_rates(posterior["diagnosis_rate"].to_numpy(), data)
+    found = quantities(course, rates, data, options, history=history, mortality_errors=errors)
+    return found.drop_vars(["infections", "diagnosis_rate"])
+
+
+def _new_year_rates(rates: np.ndarray, data: Surveillance) -> np.ndarray:
+    """Halfway between two years' rates, unless they change abruptly on that day."""
+    abrupt = [data.testing_start, *data.steps, *data.dips, *(year + 1 for year in data.dips)]
+    before = np.maximum(np.arange(len(data.years)) - ~np.isin(data.years, abrupt), 0)
+    return np.sqrt(rates * rates[..., before, :])
+
+
+def probability_falling(infections: xr.DataArray, years: int) -> xr.DataArray:
+    """For each year, the share of draws with fewer infections than `years` earlier."""
+    return (infections < infections.shift(time=years)).mean(["chain", "draw"]).isel(time=slice(years, None))

@@ -1,0 +1,197 @@
+"""What a result says in words: its summary, its warnings and its methods."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivbayes.diagnoses import testing
+from hivbayes.diagnoses.baseline import Baseline
+from hivbayes.diagnoses.data import Surveillance, spans
+from hivbayes.diagnoses.observations import TYPICAL_OVERDISPERSION
+from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.outputs import UNTREATED_MORTALITY, probability_falling
+from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR
+from hivbayes.inference import describe, rounded
+from hivbayes.smoothing import Smoother
+
+REFERENCES = (
+    "van Sighem A, Nakagawa F, De Angelis D, et al. (2015). Estimating HIV incidence, time to diagnosis, and "
+    "the undiagnosed HIV epidemic using routine surveillance data. Epidemiology 26(5), 653-660.",
+    "European Centre for Disease Prevention and Control. ECDC HIV Modelling Tool, version 1.3.0.",
+    "Peng Z, Wang N, Wang L, Yu R, Ding G (2009). Development of methods for estimation and prediction on "
+    "epidemic situation of HIV/AIDS. doi:10.3760/cma.j.issn.0254-6450.2009.03.024.",
+)
+_SERIES = {
+    "hiv": "HIV diagnoses",
+    "cd4": "CD4 bands",
+    "hiv_with_aids": "diagnoses with AIDS",
+    "aids": "AIDS cases",
+}
+_POOR_FIT = 0.15  # overdispersion
+
+
+def summary(posterior: xr.Dataset | None, classical: xr.Dataset, options: DiagnosesOptions) -> Iterator[str]:
+    last = (classical if posterior is None else posterior).isel(time=-1)
+    year = last["time"].item()
+
+    def say(name: str) -> str:
+        return rounded(last[name].item()) if posterior is None else describe(last[name], options.level)
+
+    yield f"Infections in {year}: {say('infections')}."
+    yield f"People living with HIV at the end of {year}: {say('living_with_hiv')}."
+    yield f"Undiagnosed among them: {say('undiagnosed')}; in per cent, {say('undiagnosed_pct')}."
+    yield f"Mean years from infection to diagnosis, at the start of {year}: {say('years_to_diagnosis')}."
+    if posterior is None:
+        yield "These are the spline maximum-likelihood estimates, which have no intervals."
+        return
+    for chance in probability_falling(posterior["infections"], options.trend_years).to_numpy()[-1:]:
+        words = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+        yield (
+            f"The chance that infections were lower in {year} than in {int(year) - options.trend_years} is "
+            f"{words}."
+        )
+    infections, undiagnosed = (rounded(classical[name][-1].item()) for name in ("infections", "undiagnosed"))
+    yield f"The ECDC tool's spline method gives {infections} infections and {undiagnosed} undiagnosed."
+
+
+def cautions(data: Surveillance, options: DiagnosesOptions, found: xr.Dataset) -> Iterator[str]:
+    """On what the estimates owe to assumptions. `found` holds the posterior, or else the baseline."""
+    yield from data.warnings
+    typical = found.median([dim for dim in ("chain", "draw") if dim in found.dims])
+    early = typical["diagnoses"].to_numpy()[data.years < data.first_fitted].sum()
+    if early > 0.02 * typical["diagnoses"].sum():
+        yield (
+            f"Counts begin in {data.first_fitted}, well into the epidemic. Estimates for "
+            f"{spans(range(data.years[0], data.first_fitted))}, and so cumulative infections, rest mostly on "
+            "assumed smoothness."
+            + (
+                "So do people living with HIV and the undiagnosed share: give --diagnosed-before to anchor "
+                "them."
+                if options.diagnosed_before is None
+                else ""
+            )
+        )
+    deaths, diagnosed = (
+        data.counts["deaths"],
+        (typical["living_with_hiv"] - typical["undiagnosed"]).to_numpy(),
+    )
+    if np.nansum(diagnosed[deaths.isna()]) > 0.01 * np.nansum(diagnosed):
+        yield (
+            f"Deaths are not given for {spans(data.years[deaths.isna() & np.isfinite(diagnosed)])}. People "
+            "living with HIV and the undiagnosed share rest on assumed death rates there (see "
+            "--mortality). Infections and the number undiagnosed do not."
+        )
+    if deaths[diagnosed <= 0].sum() > 0.01 * typical["diagnoses"].sum():
+        yield (
+            "More deaths are reported than people diagnosed. Check `deaths` before quoting people living "
+            "with HIV."
+        )
+    if options.delay:
+        yield (
+            f"With diagnoses alone, everything rests on the stated delay of {options.delay:g} years, taken "
+            "to hold throughout. A rise in testing will look like a rise in infections."
+        )
+    elif not data.has_cd4:
+        yield (
+            "Without CD4 counts, only the diagnoses with AIDS tell changes in testing from changes in "
+            "infections."
+        )
+    before, last = data.counts["hiv"].iloc[-2:]
+    if last < 0.75 * before - 2 * np.sqrt(before) and data.years[-1] not in (*data.dips, *data.steps):
+        yield (
+            f"Diagnoses fall by {1 - last / before:.0%} in the last year. If its reports are still coming "
+            "in, the recent estimates are too low: correct the counts for delay, or give --end "
+            f"{data.years[-2]}."
+        )
+
+
+def fit_cautions(
+    data: Surveillance, baseline: Baseline, posterior: xr.Dataset | None, fitted: pd.DataFrame, level: float
+) -> Iterator[str]:
+    if not baseline.converged:
+        yield "The spline baseline did not converge. Try fewer --knots before quoting it."
+    if not data.settings.spline.lower().startswith("b"):
+        yield "The settings ask for another kind of spline; the baseline uses cubic B-splines."
+    if baseline.deviance > 3 * len(fitted):
+        yield (
+            f"The spline baseline fits poorly: its deviance is {baseline.deviance:,.0f}, for at most "
+            f"{len(fitted)} counts."
+        )
+    if posterior is None:
+        return
+    outside = 1 - fitted["observed"].between(fitted["lower"] - 0.5, fitted["upper"] + 0.5).mean()
+    spread = float(posterior["overdispersion"].median()) if "overdispersion" in posterior else 0
+    if spread > _POOR_FIT or outside > 1 - level + 0.1:
+        how = f"stray from it by {spread:.0%} beyond chance" if spread > _POOR_FIT else "often lie outside it"
+        yield (
+            f"The model fits poorly: counts {how}. Look in the figure of the fit for a change in reporting "
+            "or testing, and see --steps, --dips, --diagnoses-from and --aids-until."
+        )
+
+
+def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -> str:
+    used = [
+        f"{words} ({spans(data.years[data.fitted[name]])})"
+        for name, words in _SERIES.items()
+        if data.fitted[name].any()
+    ]
+    parts = [
+        f"Infections in {spans(data.years)} were estimated by back-calculation through primary infection, "
+        "four CD4 bands and AIDS (van Sighem et al. 2015), with the progression constants of the ECDC HIV "
+        f"Modelling Tool. The model was fitted to {'; '.join(used)}. Diagnosis before AIDS began in "
+        f"{data.testing_start}.",
+        "CD4 counts were taken to be missing at random within each year." if data.has_cd4 else "",
+        f"Diagnoses before {data.survivors_until} were taken to be registered only for people who survived, "
+        "untreated, to that year."
+        if data.survivors_until
+        else "",
+        f"The mean time to diagnosis was taken as {options.delay:g} years." if options.delay else "",
+        *([] if options.baseline_only else _priors(data, options)),
+        "People living with HIV are the undiagnosed and the diagnosed, less reported deaths; migration was "
+        "not modelled.",
+        f"The diagnosed were set to {options.diagnosed_before:,.0f} at the start of {data.first_diagnoses}."
+        if options.diagnosed_before is not None
+        else "",
+        "Years without a count of deaths took the last observed death rate, or else "
+        f"{UNTREATED_MORTALITY:.0%} a year before {FIRST_TREATMENT_YEAR} and {100 * options.mortality:g}% "
+        "after" + ("." if options.baseline_only else ", each uncertain by a factor of two.")
+        if data.counts["deaths"].isna().any()
+        else "",
+        "The classical estimate is that tool's Poisson maximum-likelihood fit, with a cubic B-spline of "
+        f"{baseline.knots} interior knots for infections and {baseline.parameters} parameters in all "
+        f"(deviance {baseline.deviance:.1f}).",
+    ]
+    return " ".join(filter(None, parts))
+
+
+def _priors(data: Surveillance, options: DiagnosesOptions) -> Iterator[str]:
+    yield f"Yearly infections had a random-walk prior of unknown step size ({Smoother(options.prior)})."
+    if options.delay:
+        yield (
+            f"The time to diagnosis had a prior standard deviation of about {testing.delay_sd(options):g} "
+            "years."
+        )
+    else:
+        yield (
+            "On nearly a logarithmic scale, the diagnosis rates shared a curve with a wandering trend (SD "
+            f"{testing.TREND_SD} a year) and yearly noise of unknown size (prior median "
+            f"{testing.TYPICAL_NOISE}), from which each band departed (SD {testing.BAND_SD}, with a trend "
+            f"of SD {testing.BAND_TREND_SD})."
+        )
+    if data.steps:
+        yield f"Rates could change abruptly in {spans(data.steps)} (SD {testing.STEP_SD})."
+    if data.dips:
+        yield f"Rates could be out of line in {spans(data.dips)} (SD {testing.DIP_SD} for each year)."
+    yield (
+        f"The progression constants had log-normal errors of SD {options.progression_sd:g}."
+        if options.progression_sd
+        else "The progression constants were taken as known."
+    )
+    yield (
+        f"Counts were negative binomial, with a log-normal prior (median {TYPICAL_OVERDISPERSION}, log SD "
+        "1) on their extra coefficient of variation."
+        if options.overdispersion
+        else "Counts were Poisson."
+    )
