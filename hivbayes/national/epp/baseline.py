@@ -118,7 +118,7 @@ def fit_spline(group: Group, count: int) -> np.ndarray:
     def residuals(points: np.ndarray) -> np.ndarray:
         coefficients, anchor, bias = points[:, :-2], points[:, -2], points[:, -1]
         transmission = curves.spline_transmission(coefficients, basis)
-        log_seed = curves.spline_log_seed(anchor, transmission, weights, group.stage_rate)
+        log_seed = curves.spline_log_seed(anchor, transmission, weights)
         initial, constants, _ = curves.spline_arguments(log_seed, transmission, group.stage_rate)
         inputs = curves.yearly_inputs(transmission, group.entry[:span], group.coverage[:span])
         states = SPLINE.solve(initial, constants, group.years[: span + 1], inputs, strict=False)

@@ -53,23 +53,23 @@ def spline_transmission(coefficients: Any, basis: Any, xp: Any = np) -> Any:
     return MOST_TRANSMISSION / (1 + xp.exp(-xp.dot(coefficients, basis.T)))
 
 
-def spline_log_seed(anchor: Any, transmission: Any, weights: Any, rate: Any) -> Any:
+def spline_log_seed(anchor: Any, transmission: Any, weights: Any) -> Any:
     """The seed from which prevalence grows to about exp(`anchor`) by the time of the data.
 
     The data fix that level closely, and the seed and the early rates hardly at all. Sampling the level in
     place of the seed straightens the posterior; it is a shear, so the prior is unchanged.
     """
-    removal = 0.5 * rate / (1 + transmission / rate) ** 2.5
-    return anchor - ((transmission - removal - 0.045) * weights).sum(axis=-1)
+    removal = 0.045 + 0.17 / (1 + 3 * transmission) ** 2.5  # roughly; deaths lag behind fast growth
+    return anchor - ((transmission - removal) * weights).sum(axis=-1)
 
 
 def spline_arguments(log_seed: Any, transmission: Any, rate: Any, xp: Any = np) -> Arguments:
     seed = 1 / (1 + xp.exp(-log_seed))
-    return seed[..., None] * np.eye(STAGES + 2)[0], xp.stack([rate]), transmission
+    return seed[..., None] * np.eye(STAGES + 2)[0], xp.stack([rate], axis=-1), transmission
 
 
 def classic_start(takeoff: Any, growth: Any) -> Any:
-    """t0, from the year in which unchecked growth would have reached all at risk, which the data fix better."""
+    """t0, from the year in which unchecked growth would reach all at risk, which the data fix better."""
     return takeoff + np.log(CLASSIC_SEED) / growth
 
 
@@ -80,8 +80,8 @@ def classic_arguments(
 
     It starts on that exponential path, so that t0 moves it smoothly. r follows from the Euler-Lotka equation.
     """
-    leaving = (growth + entry + rate)[..., None]
-    stays = (rate / leaving) ** np.arange(STAGES) / leaving
+    leaving = growth + entry + rate
+    stays = (rate / leaving)[..., None] ** np.arange(STAGES) / leaving[..., None]
     duration = stays.sum(axis=-1)
     seed = at_risk / (1 + xp.exp(growth * lead) / CLASSIC_SEED)
     initial = xp.dot(stays * (seed / duration)[..., None], np.eye(STAGES, STAGES + 3))

@@ -141,7 +141,8 @@ def _refuse(table: Table, wrong: pd.Series, column: str, message: str) -> None:
         raise table.error(message, row=wrong.idxmax(), column=column)
 
 
-def _sites(table: Table, warnings: list[str]) -> pd.DataFrame:
+def measured_samples(table: Table, warnings: list[str]) -> pd.DataFrame:
+    """The usable rows of a table of prevalence_pct among n people, by group, site and year."""
     if len(table.frame) > MOST_ROWS:
         raise table.error(f"more than {MOST_ROWS:,} rows, the limit. Pool small sites, or use --by.")
     table.require_unique("group", "site", "year", "used")
@@ -159,6 +160,11 @@ def _sites(table: Table, warnings: list[str]) -> pd.DataFrame:
         )
     if rows["prevalence_pct"].max() < 1:
         warnings.append(f"{table.name}: every prevalence is below 1%. Check that they are percentages.")
+    return rows
+
+
+def _sites(table: Table, warnings: list[str]) -> pd.DataFrame:
+    rows = measured_samples(table, warnings)
     value, variance = probit.from_sample(rows["prevalence_pct"].to_numpy() / 100, rows["n"].to_numpy())
     return rows.assign(group=rows.get("group", ""), probit=value, variance=variance)
 

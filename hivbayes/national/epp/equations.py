@@ -21,7 +21,7 @@ def _epidemic(y: Any, at_risk: Any, rate: Any, u: Any) -> tuple[list[Any], Any]:
     transmission, entry, coverage = u
     stages = y[:STAGES]
     infections = transmission * infectiousness(coverage) * stages.sum() * at_risk
-    changes, deaths = progress(stages, infections, rate, coverage)
+    changes, deaths, _ = progress(stages, infections, rate, coverage)
     dilution = entry - deaths
     return [*(changes - dilution * stages), infections, deaths], dilution
 

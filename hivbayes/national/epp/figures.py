@@ -18,6 +18,7 @@ _PARAMETERS = {
     "transmission_rate": "Transmission rate, r",
     "at_risk_share": "Share at risk, f0",
     "recruitment": "Recruitment, phi",
+    "survival_years": "Median survival without ART, years",
     "site_bias": "Bias of the sites, probits",
 }
 
@@ -40,8 +41,8 @@ def sections(result: Result) -> list[Section]:
         ),
         Plot(
             "incidence",
-            "New infections in the twelve months to mid-year, per 100 uninfected adults. Least squares always "
-            "fits the four-parameter curve.",
+            "New infections in the twelve months to mid-year, per 100 uninfected adults. Least squares "
+            "always fits the four-parameter curve.",
             partial(panels, result, by_group("incidence_pct"), "Incidence (% a year)"),
         ),
     ]
@@ -53,8 +54,8 @@ def sections(result: Result) -> list[Section]:
     checks = []
     if result.posterior is not None:
         caption = (
-            "Each site-year against the model's predictive draws for it, in standard deviations. A curve that "
-            "fits leaves no trend, and about 95% of points between the dotted lines."
+            "Each site-year against the model's predictive draws for it, in standard deviations. A curve "
+            "that fits leaves no trend, and about 95% of points between the dotted lines."
         )
         checks.append(Plot("residuals", caption, partial(_residuals, result)))
     return [

@@ -17,12 +17,19 @@ from hivbayes.national.epp.options import EppOptions
 if TYPE_CHECKING:
     import pymc as pm
 
-PARAMETERS = ("start_year", "transmission_rate", "at_risk_share", "recruitment", "site_bias")
+PARAMETERS = (
+    "start_year",
+    "transmission_rate",
+    "at_risk_share",
+    "recruitment",
+    "site_bias",
+    "survival_years",
+)
 _MOST_ERROR = 0.02
 
 
 def model(inputs: Inputs, options: EppOptions) -> "pm.Model":
-    """With several groups, each one's variables are named `group1::...`, `group2::...` in the file's order."""
+    """With several groups, their variables are named `group1::...`, `group2::...` in the file's order."""
     import pymc as pm
 
     from hivbayes.national.epp.model import build

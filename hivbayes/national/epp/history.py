@@ -9,7 +9,7 @@ ART_INFECTIOUSNESS = 0.3
 ART_MORTALITY = 0.015
 
 
-def stage_rate(survival_years: float) -> float:
+def stage_rate(survival_years: Any) -> Any:
     """The rate of leaving each of four equal stages that gives this median survival.
 
     Their total has a coefficient of variation of 0.5, as has a Weibull law of shape 2.1.
@@ -22,8 +22,8 @@ def infectiousness(coverage: Any) -> Any:
     return 1 - (1 - ART_INFECTIOUSNESS) * coverage
 
 
-def progress(stages: Any, infections: Any, rate: Any, coverage: Any) -> tuple[list[Any], Any]:
-    """The change in each stage through infection, progression and death from HIV; and those deaths.
+def progress(stages: Any, infections: Any, rate: Any, coverage: Any) -> tuple[list[Any], Any, Any]:
+    """The change in each stage; the deaths from HIV; and the untreated who reach the last stage.
 
     A stage is where a person would be without treatment. Treatment reaches the sickest first: the odds that
     an untreated person is in the last stage are those among all with HIV, times (1 - coverage)^3.
@@ -31,8 +31,9 @@ def progress(stages: Any, infections: Any, rate: Any, coverage: Any) -> tuple[li
     *earlier, last = stages
     untreated, before = 1 - coverage, sum(earlier)
     tilted = untreated * untreated * untreated * last
-    dying = rate * untreated * (before + last) * tilted / (before + tilted + 1e-100)
+    leaving = rate * untreated * (before + last) / (before + tilted + 1e-100)
+    dying = leaving * tilted
     on_art = ART_MORTALITY * coverage
     flows = [infections, *(rate * stage for stage in earlier), dying]
     changes = [flows[i] - flows[i + 1] - on_art * stage for i, stage in enumerate(stages)]
-    return changes, dying + on_art * (before + last)
+    return changes, dying + on_art * (before + last), leaving * earlier[-1]

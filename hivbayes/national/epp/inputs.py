@@ -44,7 +44,13 @@ class Inputs:
 
 
 def read_inputs(
-    source: Any, columns: Sequence[Column], others: Layouts, options: ReadOptions, extra: Sequence[Column]
+    source: Any,
+    columns: Sequence[Column],
+    others: Layouts,
+    options: ReadOptions,
+    extra: Sequence[Column],
+    *,
+    keep_others: bool = False,
 ) -> Inputs:
     """Of the reading options, those on how text and numbers are written apply to the further tables too."""
     main = read_table(source, [*columns, *extra], options)
@@ -52,5 +58,9 @@ def read_inputs(
     optional = [replace(column, required=False) for column in extra]
     given = {name: (path, layout) for name, (path, layout) in others.items() if path}
     return Inputs(
-        main, {name: read_table(path, [*layout, *optional], common) for name, (path, layout) in given.items()}
+        main,
+        {
+            name: read_table(path, [*layout, *optional], common, keep_others=keep_others)
+            for name, (path, layout) in given.items()
+        },
     )

@@ -10,14 +10,15 @@ import pytensor.tensor as pt
 from hivbayes.national.epp import baseline, curves
 from hivbayes.national.epp.data import Group
 from hivbayes.national.epp.equations import CLASSIC, SPLINE
-from hivbayes.national.epp.history import STAGES
+from hivbayes.national.epp.history import STAGES, stage_rate
 from hivbayes.national.epp.options import EppOptions
 
 EXTRA_VARIANCE_MEAN = 0.015
 SITE_VARIANCE_SHAPE, SITE_VARIANCE_SCALE, MOST_SITE_VARIANCE = 0.58, 1 / 93, 0.3
 
 
-def _data(name: str, values: Any, kind: type = float) -> Any:
+def constant(name: str, values: Any, kind: type = float) -> Any:
+    """Data that the compiled code takes as an argument, so that it serves other data too."""
     return pm.Data(name, np.array(values, dtype=kind, order="C"))
 
 
@@ -25,15 +26,18 @@ def build(group: Group, options: EppOptions, prefix: str = "") -> pm.Model:
     """Inside another model, `prefix` goes before the names of the variables and dimensions."""
     span = group.span
     with pm.Model(prefix) as model:
-        rate, entry = _data("stage_rate", group.stage_rate), _data("entry_rate", group.entry[:span])
+        spread = constant("survival_sd", options.survival_sd) * pm.Normal("survival_score")
+        survival = constant("median_survival", options.survival_years) * pt.exp(spread)
+        rate = stage_rate(pm.Deterministic("survival_years", survival))
+        entry = constant("entry_rate", group.entry[:span])
         if options.curve == "classic":
             system, start = CLASSIC, baseline.fit_classic(group, priors=True)
             initial, constants, transmission = _classic(group, start, rate, entry[0])
         else:
             system, start = SPLINE, baseline.fit_spline(group, options.splines)
             initial, constants, transmission = _spline(group, start, rate)
-        inputs = curves.yearly_inputs(transmission, entry, _data("coverage", group.coverage[:span]), pt)
-        states = system.symbolic(initial, constants, _data("years", group.years[: span + 1]), inputs)
+        inputs = curves.yearly_inputs(transmission, entry, constant("coverage", group.coverage[:span]), pt)
+        states = system.symbolic(initial, constants, constant("years", group.years[: span + 1]), inputs)
         _observe(group, pt.dot(states, np.arange(system.states) < STAGES), start[-1])
     return model
 
@@ -51,29 +55,29 @@ def _spline(group: Group, start: np.ndarray, rate: Any) -> curves.Arguments:
         curves.COEFFICIENT_MEAN,
         curves.COEFFICIENT_SD,
         dims=_dimension("spline", range(count)),
-        initval=_data("first_coefficients", start[:-2]),
+        initval=constant("first_coefficients", start[:-2]),
     )
     # Normal second differences whose inverse-gamma variance is integrated out, which leaves no funnel.
-    bends = pt.dot(_data("second_difference", np.diff(np.eye(count), 2, axis=0)), coefficients)
+    bends = pt.dot(constant("second_difference", np.diff(np.eye(count), 2, axis=0)), coefficients)
     roughness = pt.sum(bends**2) / (curves.BEND_FREEDOM * curves.BEND_SCALE**2)
     pm.Potential("smoothness", -0.5 * (curves.BEND_FREEDOM + bends.shape[0]) * pt.log1p(roughness))
-    basis = _data("basis", curves.spline_basis(group.span, count))
+    basis = constant("basis", curves.spline_basis(group.span, count))
     transmission = curves.spline_transmission(coefficients, basis, pt)
-    anchor = pm.Flat("anchor", initval=_data("first_anchor", start[-2]))
-    weights = _data("anchor_weights", curves.anchor_weights(group))
-    log_seed = pm.Deterministic("log_seed", curves.spline_log_seed(anchor, transmission, weights, rate))
+    anchor = pm.Flat("anchor", initval=constant("first_anchor", start[-2]))
+    weights = constant("anchor_weights", curves.anchor_weights(group))
+    log_seed = pm.Deterministic("log_seed", curves.spline_log_seed(anchor, transmission, weights))
     pm.Potential("seed_prior", -curves.outside(log_seed, *curves.LOG_SEED_RANGE, xp=pt))
     return curves.spline_arguments(log_seed, transmission, rate, pt)
 
 
 def _classic(group: Group, start: np.ndarray, rate: Any, entry: Any) -> curves.Arguments:
-    first = _data("first_point", start)
+    first = constant("first_point", start)
     growth = pm.LogNormal(
         "growth_rate", np.log(curves.GROWTH_MEDIAN), curves.GROWTH_SD, initval=pt.exp(first[1])
     )
     lead = curves.classic_start(pm.Flat("takeoff", initval=first[0]), growth)
-    pm.Deterministic("start_year", lead + _data("first_year", group.years[0] + 0.5))
-    pm.Potential("start_prior", -curves.outside(lead, 0, _data("span", group.span), pt))
+    pm.Deterministic("start_year", lead + constant("first_year", group.years[0] + 0.5))
+    pm.Potential("start_prior", -curves.outside(lead, 0, constant("span", group.span), pt))
     at_risk = pm.Uniform("at_risk_share", 0, 1, initval=pt.sigmoid(first[2]))
     # The curve responds to phi sharply near zero and hardly at all beyond 100, so its asinh is sampled.
     stretched = pm.Flat("recruitment_asinh", initval=first[3])
@@ -94,9 +98,9 @@ def _observe(group: Group, prevalence: Any, first_bias: float) -> None:
     level = probit(prevalence)
     bias = pm.Normal(
         "site_bias",
-        _data("bias_mean", group.bias),
-        _data("bias_sd", group.bias_sd),
-        initval=_data("first_bias", first_bias),
+        constant("bias_mean", group.bias),
+        constant("bias_sd", group.bias_sd),
+        initval=constant("first_bias", first_bias),
     )
     extra = pm.Exponential("extra_variance", scale=EXTRA_VARIANCE_MEAN)
     between = pm.Uniform("site_variance", 0, MOST_SITE_VARIANCE, initval=baseline.SITE_VARIANCE)
@@ -104,24 +108,23 @@ def _observe(group: Group, prevalence: Any, first_bias: float) -> None:
     pm.Potential("site_variance_prior", inverse_gamma)
 
     codes, names = pd.factorize(sites["site"])
-    site, seen = _data("site_of_row", codes, int), _data("site_probit", sites["probit"])
-    expected = level[_data("site_year", sites["year"] - start, int)] + bias
-    variance = _data("sampling_variance", sites["variance"]) + extra
+    site, seen = constant("site_of_row", codes, int), constant("site_probit", sites["probit"])
+    expected = level[constant("site_year", sites["year"] - start, int)] + bias
+    variance = constant("sampling_variance", sites["variance"]) + extra
     # Given all else an effect is normal, with this mean and precision. Sampling its standard score leaves no
     # funnel whether a site has one row or thirty; the potential is the effect's prior and the Jacobian.
-    score = pm.Flat("site_score", dims=_dimension("site", list(names)))
+    by_site = _dimension("site", list(names))
+    score = pm.Flat("site_score", dims=by_site)
     precision = pt.zeros_like(score)[site].inc(1 / variance) + 1 / between
     mean = pt.zeros_like(score)[site].inc((seen - expected) / variance) / precision
-    effect = pm.Deterministic(
-        "site_effect", mean + score / pt.sqrt(precision), dims=_dimension("site", list(names))
-    )
+    effect = pm.Deterministic("site_effect", mean + score / pt.sqrt(precision), dims=by_site)
     pm.Potential("site_prior", -0.5 * pt.sum(effect**2 / between + pt.log(between * precision)))
     rows = _dimension("site_row", range(len(sites)))
     pm.Normal("sites", expected + effect[site], pt.sqrt(variance), observed=seen, dims=rows)
     pm.Normal(
         "surveys",
-        level[_data("survey_year", surveys["year"] - start, int)],
-        _data("survey_sd", np.sqrt(surveys["variance"])),
-        observed=_data("survey_probit", surveys["probit"]),
+        level[constant("survey_year", surveys["year"] - start, int)],
+        constant("survey_sd", np.sqrt(surveys["variance"])),
+        observed=constant("survey_probit", surveys["probit"]),
         dims=_dimension("survey_row", range(len(surveys))),
     )

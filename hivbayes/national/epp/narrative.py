@@ -60,19 +60,24 @@ def _named(groups: Sequence[Group]) -> str:
 
 def cautions(groups: Sequence[Group], options: EppOptions) -> Iterator[str]:
     if assumed := [group for group in groups if group.surveys.empty and group.bias]:
-        level = np.mean([group.sites["prevalence_pct"].mean() for group in assumed]) / 100
+        level = assumed[0].sites["prevalence_pct"].mean() / 100
         yield (
-            f"No survey fixes the level for {_named(assumed)}. Sites are taken to differ from the population by "
-            f"{options.bias:g} probits, as antenatal clinics do: {rounded(100 * level, 2)}% at the sites means "
-            f"{rounded(100 * ndtr(ndtri(level) - options.bias), 2)}%. If they sample the population itself, "
-            f"give {'--representative GROUP' if assumed[0].name else '--bias 0'}."
+            f"No survey fixes the level for {_named(assumed)}. Sites are taken to differ from the population "
+            f"by {options.bias:g} probits, as antenatal clinics do: {rounded(100 * level, 2)}% at the sites "
+            f"means {rounded(100 * ndtr(ndtri(level) - options.bias), 2)}%. If they sample the population "
+            f"itself, give {'--representative GROUP' if assumed[0].name else '--bias 0'}."
         )
     if len(groups) > 1 and not groups[0].sized:
         yield "There is no national sum, because the groups' sizes are unknown. Give them with --demography."
     if groups[0].years[-1] > _ART_ERA and not any(group.coverage.any() for group in groups):
         yield (
-            "Nobody is taken to be on treatment. Where ART keeps people alive, this overstates deaths and the "
-            "incidence that sustains prevalence. Give coverage with --art."
+            "Nobody is taken to be on treatment. Where ART keeps people alive, this overstates deaths and "
+            "the incidence that sustains prevalence. Give coverage with --art."
+        )
+    if rare := [group for group in groups if (group.sites["prevalence_pct"] == 0).mean() > 0.25]:
+        yield (
+            f"Over a quarter of the samples for {_named(rare)} had nobody positive. The likelihood counts "
+            "half a person in each, which overstates so low a prevalence. Pool small sites."
         )
     if thin := [group for group in groups if len(group.data_years) < 5]:
         yield f"There are fewer than five years of data for {_named(thin)}: the curve's shape is largely the prior's."
@@ -80,7 +85,8 @@ def cautions(groups: Sequence[Group], options: EppOptions) -> Iterator[str]:
 
 def misfits(groups: Sequence[Group], posterior: xr.Dataset) -> Iterator[str]:
     """Years whose survey, or whose sites taken together, lie far from the fitted curve."""
-    medians, effects, seen = posterior.median(("chain", "draw")), 0, 0
+    needed = ["prevalence_pct", "site_effect", "site_bias", "extra_variance"]
+    medians, seen = posterior[needed].median(("chain", "draw")), 0
     for group in groups:
         own = medians.sel(group=group.name, fitted_group=group.name)
         level = pd.Series(ndtri(own["prevalence_pct"].to_numpy() / 100), group.years)
@@ -99,8 +105,8 @@ def misfits(groups: Sequence[Group], posterior: xr.Dataset) -> Iterator[str]:
         for kind, score in scores.items():
             if years := [str(year) for year in score.index[score.abs() > 3.5]]:
                 yield (
-                    f"The curve for {_named([group])} misses the {kind} of {', '.join(years)} by more than 3.5 "
-                    "standard errors, so its intervals are too narrow. Check those data, or try "
+                    f"The curve for {_named([group])} misses the {kind} of {', '.join(years)} by more than "
+                    "3.5 standard errors, so its intervals are too narrow. Check those data, or try "
                     f"{'more --splines' if 'coefficients' in posterior else '--curve r-spline'}."
                 )
 
@@ -108,28 +114,31 @@ def misfits(groups: Sequence[Group], posterior: xr.Dataset) -> Iterator[str]:
 def methods(groups: Sequence[Group], options: EppOptions) -> str:
     entry, years = np.concatenate([group.entry for group in groups]), groups[0].years
     rates = " to ".join(dict.fromkeys(rounded(value, 2) for value in (entry.min(), entry.max())))
+    uncertain = options.survival_sd > 0 and not options.baseline_only
     treated = max(group.coverage.max() for group in groups)
     parts = [
-        f"HIV prevalence at ages 15-49 was fitted to {sum(len(group.sites) for group in groups)} site-years and "
-        f"{sum(len(group.surveys) for group in groups)} survey estimates with a model in the manner of the "
-        f"UNAIDS Estimation and Projection Package, from {years[0]} to {years[-1]}.",
+        f"HIV prevalence at ages 15-49 was fitted to {sum(len(group.sites) for group in groups)} site-years "
+        f"and {sum(len(group.surveys) for group in groups)} survey estimates with a model in the manner of "
+        f"the UNAIDS Estimation and Projection Package, from {years[0]} to {years[-1]}.",
         f"Uninfected people entered the population at {rates} a year"
-        f"{'' if options.demography else ', the default'}. Untreated infection passed through four stages, with "
-        f"a median survival of {options.survival_years:g} years.",
+        f"{'' if options.demography else ', the default'}. Untreated infection passed through four stages, "
+        f"with a median survival of {options.survival_years:g} years"
+        f"{f' (log-normal, log sd {options.survival_sd:g})' * uncertain}.",
         f"ART reached up to {100 * treated:.0f}% of adults with HIV; it cut infectiousness to "
         f"{ART_INFECTIOUSNESS:g} and HIV mortality to {ART_MORTALITY:g} a year."
         if treated
         else "Nobody was taken to be on ART.",
-        "The classical estimate is the four-parameter curve, fitted by generalised least squares on the probit scale.",
+        "The classical estimate is the four-parameter curve, fitted by generalised least squares on the "
+        "probit scale.",
     ]
     if not options.baseline_only:
         biases = dict.fromkeys(f"Normal({group.bias:g}, {group.bias_sd:g})" for group in groups)
         parts += [
             _curve(options),
             "Probit prevalence at a site was normal about the population's, plus a bias, "
-            f"{' or '.join(biases)}, and a site effect whose variance was InverseGamma(0.58, 1/93) cut at 0.3; "
-            "its variance was the binomial one plus an excess, exponential with mean 0.015 (Alkema and others "
-            "2007). Surveys had no bias.",
+            f"{' or '.join(biases)}, and a site effect whose variance was InverseGamma(0.58, 1/93) cut at "
+            "0.3; its variance was the binomial one plus an excess, exponential with mean 0.015 (Alkema and "
+            "others 2007). Surveys had no bias.",
         ]
     if len(groups) > 1:
         parts.append(f"The {len(groups)} groups were fitted apart{' and summed by size' * groups[0].sized}.")
@@ -139,16 +148,16 @@ def methods(groups: Sequence[Group], options: EppOptions) -> str:
 def _curve(options: EppOptions) -> str:
     if options.curve == "classic":
         return (
-            "For the posterior, that curve's start year was uniform up to the last data, its first growth rate "
-            f"log-normal (median {curves.GROWTH_MEDIAN:g} a year, log sd {curves.GROWTH_SD:g}), the share at risk "
-            f"uniform, and the recruitment parameter Logistic({curves.RECRUITMENT_MEAN:g}, "
+            "For the posterior, that curve's start year was uniform up to the last data, its first growth "
+            f"rate log-normal (median {curves.GROWTH_MEDIAN:g} a year, log sd {curves.GROWTH_SD:g}), the "
+            f"share at risk uniform, and the recruitment parameter Logistic({curves.RECRUITMENT_MEAN:g}, "
             f"{curves.RECRUITMENT_SCALE:g})."
         )
     return (
         f"For the posterior, logit(r / {curves.MOST_TRANSMISSION:g}) of the transmission rate r was a sum of "
-        f"{options.splines} cubic B-splines (after Hogan and others 2010), with Normal({curves.COEFFICIENT_MEAN:g}, "
-        f"{curves.COEFFICIENT_SD:g}) coefficients whose second differences were multivariate t (scale "
-        f"{curves.BEND_SCALE:g}, {curves.BEND_FREEDOM:g} degrees of freedom). The first prevalence was log-uniform "
-        f"from 1e-14 to 0.0025, with soft edges. After the last data, ln r took a random walk with yearly sd "
-        f"{curves.DRIFT_SD:g}."
+        f"{options.splines} cubic B-splines (after Hogan and others 2010), with "
+        f"Normal({curves.COEFFICIENT_MEAN:g}, {curves.COEFFICIENT_SD:g}) coefficients whose second "
+        f"differences were multivariate t (scale {curves.BEND_SCALE:g}, {curves.BEND_FREEDOM:g} degrees of "
+        "freedom). The first prevalence was log-uniform from 1e-14 to 0.0025, with soft edges. After the "
+        f"last data, ln r took a random walk with yearly sd {curves.DRIFT_SD:g}."
     )

@@ -29,6 +29,7 @@ class EppOptions(Options):
     forecast: int = Field(5, ge=0, le=30, description="Years to project beyond the last year of data.")
     splines: int = Field(7, ge=4, le=20, description="Number of cubic B-splines in the r-spline curve.")
     survival_years: float = Field(11, ge=5, le=20, description="Median survival with untreated HIV.")
+    survival_sd: float = Field(0.1, ge=0, le=0.3, description="Prior sd of its logarithm; 0 fixes it.")
     bias: float = Field(
         0.15, ge=-2, le=2, description="Prior mean of the sites' excess over the population, in probits."
     )

@@ -1,14 +1,13 @@
-"""Groups sampled apart, as one posterior. They share no parameter, so any pairing of draws is a joint draw."""
+"""Groups sampled apart, as one posterior. They share no parameter, so draws pair in any order."""
 
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from hivbayes.inference import Fit, Tuning, sample
+from hivbayes.inference import Check, Fit, Tuning, sample
 from hivbayes.inference.checks import check_convergence
 from hivbayes.national.epp import model, projection
 from hivbayes.national.epp.data import Group
@@ -25,9 +24,15 @@ def _seed(group: Group, options: EppOptions) -> int:
 
 def _sample(group: Group, options: EppOptions) -> Fit:
     seed = _seed(group, options)
-    derive = partial(projection.project, group, seed=seed)
+
+    def derive(posterior: xr.Dataset) -> xr.Dataset:
+        return projection.project(group, posterior, seed)[list(projection.RATES)]
+
     own = options.model_copy(update={"seed": seed})
-    return sample(model.build(group, options), own, tuning=_TUNING, derive=derive)
+    fit = sample(model.build(group, options), own, tuning=_TUNING, derive=derive)
+    # The counts follow from the rates that were checked.
+    fit.tree["posterior"] = fit.posterior.assign(projection.project(group, fit.posterior, seed))
+    return fit
 
 
 def sample_groups(groups: Sequence[Group], options: EppOptions) -> Fit:
@@ -81,15 +86,27 @@ def _pool(groups: Sequence[Group], fits: Sequence[Fit]) -> Fit:
         for attempt in fit.attempts[:-1]
     ]
     last = dict(max((fit.attempts for fit in fits), key=len)[-1])
-    divergences = [int(fit.checks[-1].value) for fit in fits]
-    # Counts are multiples of what is checked here.
-    *checks, diverged = check_convergence(
-        posterior.drop_vars(["living_with_hiv", "infections"], errors="ignore"), sum(divergences)
-    )
-    where = ", ".join(group.name for group, count in zip(groups, divergences, strict=True) if count)
-    checks.append(replace(diverged, where=where))
+    checks = _checks(groups, fits, posterior)
     last["failed"] = [str(check) for check in checks if not check.passed]
-    return Fit(xr.DataTree.from_dict(tree), tuple(checks), (*attempts, last))
+    return Fit(xr.DataTree.from_dict(tree), checks, (*attempts, last))
+
+
+def _checks(groups: Sequence[Group], fits: Sequence[Fit], posterior: xr.Dataset) -> tuple[Check, ...]:
+    """The worst of each check over the groups and their sum. A group that was thinned is checked again."""
+    found = []
+    for group, fit in zip(groups, fits, strict=True):
+        checks, kept = fit.checks, posterior.sizes["draw"]
+        if fit.posterior.sizes["draw"] > kept:
+            divergences = next(check.value for check in checks if check.name == "divergences")
+            checks = check_convergence(_thin(fit.posterior, kept), int(divergences))
+        found.append([replace(c, where="/".join(filter(None, [group.name, c.where]))) for c in checks])
+    if posterior.sizes["group"] > len(groups):
+        found.append(list(check_convergence(posterior[list(projection.RATES)].sel(group=""), 0)))
+    return tuple(max(alike, key=_badness) for alike in zip(*found, strict=True))
+
+
+def _badness(check: Check) -> tuple[bool, float]:
+    return not check.passed, -check.value if check.name.startswith("ess") else check.value
 
 
 def _within(name: str, text: str) -> str:
@@ -102,7 +119,7 @@ def _thin(dataset: xr.Dataset, count: int) -> xr.Dataset:
 
 
 def _posterior(groups: Sequence[Group], parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Yearly quantities lie along `group`, where the sum has an empty label; parameters along `fitted_group`."""
+    """Yearly quantities lie along `group`, with the sum under "", and parameters along `fitted_group`."""
     names, everything = [group.name for group in groups], [*projection.RATES, *projection.COUNTS]
     by_site = [
         part[["site_effect", "site_score"]].assign_coords(

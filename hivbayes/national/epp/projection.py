@@ -8,7 +8,7 @@ import xarray as xr
 from hivbayes.national.epp import curves
 from hivbayes.national.epp.data import Group
 from hivbayes.national.epp.equations import CLASSIC, DEATHS, INFECTIONS, SPLINE
-from hivbayes.national.epp.history import STAGES
+from hivbayes.national.epp.history import STAGES, stage_rate
 from hivbayes.ode import System
 
 RATES = ("prevalence_pct", "incidence_pct")
@@ -42,6 +42,7 @@ def _with_rates(living: np.ndarray, infections: np.ndarray, deaths: np.ndarray, 
 def arguments(group: Group, posterior: xr.Dataset, seed: int) -> tuple[System, tuple[np.ndarray, ...]]:
     """Each draw's equations over all the years. After the group's last data, ln r takes a random walk."""
     draws = {str(name): variable.to_numpy() for name, variable in posterior.items()}
+    pace = stage_rate(draws["survival_years"])
     if "coefficients" in draws:
         basis = curves.spline_basis(group.span, draws["coefficients"].shape[-1])
         fitted = curves.spline_transmission(draws["coefficients"], basis)
@@ -51,14 +52,12 @@ def arguments(group: Group, posterior: xr.Dataset, seed: int) -> tuple[System, t
         rates = np.concatenate([fitted, fitted[..., -1:] * np.exp(np.moveaxis(walk, 0, -1))], axis=-1)
         system, (initial, constants, _) = (
             SPLINE,
-            curves.spline_arguments(draws["log_seed"], rates, group.stage_rate),
+            curves.spline_arguments(draws["log_seed"], rates, pace),
         )
     else:
         lead = draws["start_year"] - group.years[0] - 0.5
         shape_of_curve = draws["growth_rate"], draws["at_risk_share"], draws["recruitment"]
-        initial, constants, rate = curves.classic_arguments(
-            lead, *shape_of_curve, group.stage_rate, group.entry[0]
-        )
+        initial, constants, rate = curves.classic_arguments(lead, *shape_of_curve, pace, group.entry[0])
         system, rates = CLASSIC, rate[..., None]
     return system, (initial, constants, group.years, curves.yearly_inputs(rates, group.entry, group.coverage))
 

@@ -1,0 +1,37 @@
+"""The classical fit: the one set of parameters that brings the curves closest to the measured prevalence."""
+
+import numpy as np
+
+from hivbayes.national.aem import equations, priors
+from hivbayes.national.aem.data import Setting
+from hivbayes.national.epp.baseline import minimise
+
+
+def standardised_gaps(setting: Setting, prevalence: np.ndarray, noise: float) -> np.ndarray:
+    """Each sample's logit less that of `prevalence` (..., year, group), over its standard error."""
+    tested, share = setting.samples["n"].to_numpy(), setting.samples["prevalence_pct"].to_numpy() / 100
+    expected = prevalence[..., *setting.cells]
+    positive, negative = tested * share + 0.5, tested * (1 - share) + 0.5
+    fitted = np.log((tested * expected + 0.5) / (tested * np.maximum(1 - expected, 0) + 0.5))
+    return (np.log(positive / negative) - fitted) / np.sqrt(1 / positive + 1 / negative + noise**2)
+
+
+def fit_scores(setting: Setting) -> np.ndarray:
+    """Least squares on the logit scale, as the parameters' standard scores under their priors.
+
+    The scores count as residuals too: prevalence alone cannot tell a risk from its cofactors.
+    """
+    seeds, (times, inputs) = equations.seeding(setting.inputs), equations.schedule(setting.inputs)
+    halves = 2 * len(setting.fitted_inputs)
+
+    def residuals(scores: np.ndarray) -> np.ndarray:
+        values = setting.medians * np.exp(setting.log_sds * scores)
+        initial, constants = equations.first_state(values, seeds), values[:, : priors.CONSTANTS]
+        states = equations.SYSTEM.solve(
+            initial, constants, times[: halves + 1], inputs[:halves], strict=False
+        )
+        with np.errstate(invalid="ignore"):
+            gaps = standardised_gaps(setting, equations.prevalence(states), setting.medians[priors.NOISE])
+        return np.hstack([np.nan_to_num(gaps, nan=1e3), scores])
+
+    return minimise(residuals, np.random.default_rng(0).normal(size=(400, len(priors.PRIORS))), (-8, 8))

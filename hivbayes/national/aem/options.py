@@ -1,0 +1,24 @@
+"""The options of `aem`."""
+
+from pydantic import Field
+
+from hivbayes.inference import InputPath, Options
+from hivbayes.tables import Pairs
+
+
+class AemOptions(Options):
+    behaviour: InputPath = Field(description="Give a table of group sizes and behaviour, one row a year.")
+    scenarios: InputPath | None = Field(
+        None, description="Changes of behaviour to compare: scenario, year, and the columns that change."
+    )
+    start: int | None = Field(
+        None,
+        ge=1950,
+        le=2100,
+        description="First year of the epidemic. Default: 1985, or five years before the first data if earlier.",
+    )
+    forecast: int = Field(10, ge=0, le=30, description="Years to project beyond the last year of prevalence.")
+    prior: Pairs = Field(
+        default_factory=dict,
+        description="A parameter's median and the sd of its logarithm, as in risk_needle=0.008,0.3; sd 0 fixes it.",
+    )
