@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from hivbayes.backcalc.data import Cases
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.inference import rounded
 from hivbayes.tables import Period
@@ -25,6 +26,25 @@ def series_cautions(periods: Sequence[Period], counts: np.ndarray, options: Back
         )
     yield from _jumps(periods, counts)
     yield from treatment_caution(periods[-1], options)
+
+
+def delay_cautions(cases: Cases) -> Iterator[str]:
+    """A likelihood-ratio test, at 1% and allowing for extra scatter, of a trend in reporting delay."""
+    if cases.totals[2].min() > 0.999:
+        yield (
+            "No cell of the triangle is incomplete, so every period is taken as fully reported. If zeros "
+            "stand for delays that have not yet passed, mark them in a column incomplete, or leave them "
+            "blank."
+        )
+    if cases.delay_trend or len(cases.delays) < 2:
+        return
+    changing = cases.fit_delay(trend=True)
+    if 2 * (changing.log_likelihood - cases.delay.log_likelihood) / changing.scatter > 6.63:
+        change, error = ("shortened", "high") if changing.trend < 0 else ("lengthened", "low")
+        yield (
+            f"Reporting delay has {change} over time, and the model takes it as constant. Recent cases and "
+            f"infections are then too {error}. Use --delay-trend."
+        )
 
 
 def treatment_caution(last: Period, options: BackcalcOptions) -> Iterator[str]:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hivbayes.backcalc.delay import Delay, drift, fit_delay
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.incubation.laws import Law
 from hivbayes.tables import Period, Table, period_range
@@ -39,6 +40,7 @@ class Cases:
     exact: Cells
     censored: Cells
     notes: tuple[str, ...] = ()
+    delay_trend: bool = False
 
     @property
     def frequency(self) -> int:
@@ -48,23 +50,26 @@ class Cases:
     def labels(self) -> list[str]:
         return [str(period) for period in self.periods]
 
+    @property
+    def drifts(self) -> np.ndarray:
+        places = np.arange(len(self.periods))
+        return drift((places - places[self.first :].mean()) / self.frequency, self.delays)
+
+    def fit_delay(self, trend: bool) -> Delay:
+        counts = np.full((len(self.periods), len(self.delays)), np.nan)
+        counts[self.exact.period, self.exact.delay] = self.exact.low
+        return fit_delay(counts, self.drifts * trend)
+
     @cached_property
-    def delay_shares(self) -> np.ndarray:
-        """The share of cases in each band of delay, by maximum likelihood (the chain ladder)."""
-        period, delay, counts = self.exact.period, self.exact.delay, self.exact.low
-        shares = np.ones(max(len(self.delays), 1))
-        for _ in range(200 if len(self.delays) else 0):
-            totals = np.bincount(period, counts)[period] / np.bincount(period, shares[delay])[period]
-            shares = (np.bincount(delay, counts) + 1e-9) / (np.bincount(delay, totals) + 1e-9)
-            shares /= shares.sum()
-        return shares
+    def delay(self) -> Delay:
+        return self.fit_delay(self.delay_trend)
 
     @cached_property
     def totals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The places of the periods with exact counts, their sums, and the share of cases that those hold."""
         places, index = np.unique(self.exact.period, return_inverse=True)
-        shares = np.bincount(index, self.delay_shares[self.exact.delay])
-        return places, np.bincount(index, self.exact.low), shares
+        shares = self.delay.shares[self.exact.period, self.exact.delay] if len(self.delays) else None
+        return places, np.bincount(index, self.exact.low), np.bincount(index, shares).astype(float)
 
 
 def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
@@ -81,6 +86,8 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
     usable &= np.isin(months, delays)
     exact = usable & (low == high)
     _require_counts(table, options, index[exact], low[exact])
+    if options.delay_trend and len(delays) < 2:
+        raise table.error("--delay-trend needs a reporting triangle, with a column delay_months.")
     if len(delays) > MAX_DELAYS:
         raise table.error(
             f"{len(delays)} different delays, and the limit is {MAX_DELAYS}. Group them in bands."
@@ -118,6 +125,7 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
         cells(usable & exact),
         cells(usable & ~exact),
         tuple(notes),
+        options.delay_trend,
     )
 
 

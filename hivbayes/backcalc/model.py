@@ -102,23 +102,25 @@ def _uncertain_kernel(problem: Problem) -> tuple[Any, Any]:
     return kernel, pm.Deterministic("reference_level", 1 / (weights @ kernel.sum(axis=1)))
 
 
+def _delay_shares(cases: Cases) -> Any:
+    """The share of each period's cases (row) in each band of delay."""
+    pm.modelcontext(None).add_coord("delay", [f"{months:g}" for months in cases.delays])
+    rough = pm.Data("rough_delay_share", (cases.delay.base + 1e-3) / (cases.delay.base + 1e-3).sum())
+    shares = pm.Dirichlet("delay_share", pt.ones_like(rough), dims="delay", initval=rough)
+    if not cases.delay_trend:
+        return shares
+    trend = pm.Normal("delay_trend", 0, 1)
+    return pt.special.softmax(pt.log(shares) + trend * pm.Data("delay_drift", cases.drifts), axis=1)
+
+
 def _observe(problem: Problem, expected: Any) -> None:
     cases, likelihood = problem.cases, problem.options.likelihood
-    shares = None
-    if len(cases.delays) > 1:
-        pm.modelcontext(None).add_coord("delay", [f"{months:g}" for months in cases.delays])
-        ones, rough = np.ones(len(cases.delays)), cases.delay_shares + 1e-3
-        shares = pm.Dirichlet(
-            "delay_share",
-            pm.Data("delay_prior", ones),
-            dims="delay",
-            initval=pm.Data("rough_delay_share", rough / rough.sum()),
-        )
+    bands = max(len(cases.delays), 1)
+    means = expected if bands == 1 else (expected[:, None] * _delay_shares(cases)).ravel()
 
     def mean(kind: str) -> Any:
         cells = getattr(cases, kind)
-        value = expected[pm.Data(f"{kind}_period", cells.period)]
-        return value if shares is None else value * shares[pm.Data(f"{kind}_delay", cells.delay)]
+        return means[pm.Data(f"{kind}_places", cells.period * bands + cells.delay)]
 
     dispersion = noise_level(likelihood, problem.guide.dispersion)
     observe(likelihood, mean("exact"), pm.Data("counted", cases.exact.low, dims="cell"), dispersion, "cell")

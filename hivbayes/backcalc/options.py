@@ -44,6 +44,9 @@ class BackcalcOptions(BaselineOptions, CohortOptions, Options):
         default_factory=dict,
         description="Relative speed of progression from a date on, as in 1987Q3=0.7. May be repeated.",
     )
+    delay_trend: bool = Field(
+        False, description="Let a triangle's reporting delay change steadily over time."
+    )
     kernel: Literal["binned", "point"] = Field(
         "binned", description="Infections spread over their period, or the paper's density at whole lags."
     )

@@ -26,6 +26,7 @@ QUANTITIES = (
     "smoothing",
     "dispersion",
     "delay_share",
+    "delay_trend",
 )
 TUNING = Tuning("diag", 0.9)
 
@@ -42,7 +43,7 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
     places, reported, shares = cases.totals
     periods = [cases.periods[place] for place in places]
     if len(cases.delays):
-        warnings += cautions.treatment_caution(periods[-1], options)
+        warnings += [*cautions.delay_cautions(cases), *cautions.treatment_caution(periods[-1], options)]
     else:
         warnings += cautions.series_cautions(periods, reported, options)
     baselines = run_baselines(problem.kernel[places], reported / shares, options)

@@ -67,11 +67,12 @@ def methods(problem: Problem) -> str:
         *course_sentences(problem.law, problem.mortality, problem.detection, options),
     ]
     if len(cases.delays):
+        course = "changing log-linearly (standard normal prior)" if cases.delay_trend else "constant"
         sentences.append(
-            f"Reporting delay, in {len(cases.delays)} bands, was taken as constant over time and as no "
+            f"Reporting delay, in {len(cases.delays)} bands, was taken as {course} over time, and as no "
             f"longer than the last band ({cases.delays[-1]:g} months). Incomplete cells were left out. The "
             "posterior fitted delay jointly, with a uniform Dirichlet prior; classical estimates used "
-            "chain-ladder totals."
+            "totals corrected by maximum likelihood."
         )
     if not options.baseline_only:
         sentences += prior_sentences(problem.smoother, problem.reference, options)
