@@ -64,7 +64,8 @@ def saved_epp(folder, tables, saved):
     wall, cpu = time.perf_counter(), time.process_time()
     result = hivbayes.analyse("spectrum", saved, **tables)
     print(
-        f"A saved epp result: {time.process_time() - cpu:.0f} s of CPU, {time.perf_counter() - wall:.0f} s wall"
+        f"A saved epp result: {time.process_time() - cpu:.0f} s of CPU, "
+        f"{time.perf_counter() - wall:.0f} s wall"
     )
     stored = pd.read_csv(folder / "botswana_outputs_yearly.csv", index_col="year")["plhiv_15_49"]
     ours = result.select("living_with_hiv", group="15-49").rename(index=int).assign(spectrum=stored)

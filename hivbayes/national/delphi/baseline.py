@@ -17,7 +17,8 @@ def weighted_quantiles(values: ArrayLike, weights: ArrayLike, probabilities: Arr
     the effective number of answers. The window slides from the lowest answers to the highest.
     """
     order = np.argsort(values)
-    shares = np.asarray(weights, dtype=float)[order] / np.sum(weights)
+    shares = np.asarray(weights, dtype=float)[order]
+    shares /= shares.sum()
     width = shares @ shares
     starts = np.asarray(probabilities)[:, None] * (1 - width)
     inside = np.clip((np.append(0, shares.cumsum()) - starts) / width, 0, 1)

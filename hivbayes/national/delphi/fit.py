@@ -102,13 +102,19 @@ def _summary(
     if len(last) > _ITEMS_IN_SUMMARY:
         yield f"{len(last) - _ITEMS_IN_SUMMARY} more items are in the estimates."
     for _, row in agreed.dropna().drop_duplicates("kind", keep="last").iterrows():
-        yield f"On the order of the {row['kind']}, Kendall's W was {row['kendall_w']:.2f} in round {row['round']}."
+        yield (
+            f"On the order of the {row['kind']}, Kendall's W was {row['kendall_w']:.2f} in "
+            f"round {row['round']}."
+        )
 
 
 def _warnings(panel: Panel, pools: Sequence[Pool], tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     items = list(zip(panel.items, pools, strict=True))
     if few := [item for item, each in items if len(each.answers) < _SMALL_PANEL]:
-        yield f"Fewer than {_SMALL_PANEL} experts answered {', '.join(few)}, so the spread of opinion is barely known."
+        yield (
+            f"Fewer than {_SMALL_PANEL} experts answered {', '.join(few)}, so the spread of "
+            "opinion is barely known."
+        )
     if alike := [item for item, each in items if np.ptp(each.answers) == 0 and not each.doubt]:
         yield f"All gave the same answer to {', '.join(alike)}, so its interval reflects rounding alone."
     rounds = tables["rounds"].iloc[-1]
@@ -135,18 +141,23 @@ def _methods(panel: Panel, pools: Sequence[Pool], options: DelphiOptions) -> str
     )
     text = (
         f"Answers were {weights}, and summarised in each round by their median, quartiles and mean "
-        "(Peng et al. 2009). Agreement on the order of three or more items is Kendall's W, corrected for ties."
+        "(Peng et al. 2009). Agreement on the order of three or more items is Kendall's W, "
+        "corrected for ties."
     )
     if options.baseline_only:
         return text
     text += (
-        f" Each item's last answers were modelled as normal on the {' or '.join(sorted({p.scale for p in pools}))} "
+        " Each item's last answers were modelled as normal on the "
+        f"{' or '.join(sorted({p.scale for p in pools}))} "
         "scale, with variance inverse to weight. Priors were flat in the centre and in the logarithm of the "
         "spread, which was kept above the answers' rounding. The pooled opinion is the predictive "
         "distribution for one more expert of average weight."
     )
     if any(each.doubt for each in pools):
-        text += f" The mean variance of the experts' own ranges, read as {OWN_RANGE_LEVEL:.0%} intervals, was added."
+        text += (
+            f" The mean variance of the experts' own ranges, read as {OWN_RANGE_LEVEL:.0%} "
+            "intervals, was added."
+        )
     return text
 
 

@@ -40,8 +40,10 @@ def fit(table: Table, options: EpimodelOptions) -> Result:
     infected = classical["cumulative_infections"][anchor.year - epidemic.years[0]]
     if not 0 < infected < _MOST_INFECTED_PER_SURVIVOR * anchor.living.centre:
         raise table.error(
-            f"with this start and peak, over {1 - 1 / _MOST_INFECTED_PER_SURVIVOR:.0%} of those infected would "
-            f"have died by {anchor.year}, so the survivors cannot fix the curve. Check the years, or use epp.",
+            f"with this start and peak, over {1 - 1 / _MOST_INFECTED_PER_SURVIVOR:.0%} of "
+            "those infected would "
+            f"have died by {anchor.year}, so the survivors cannot fix the curve. Check the "
+            "years, or use epp.",
             row=table.frame.index[0],
         )
     sampled = None if options.baseline_only else draw_directly(partial(_draw, epidemic), options)
@@ -112,7 +114,8 @@ def _methods(epidemic: Epidemic, options: EpimodelOptions) -> str:
     text = (
         f"Infections followed a gamma curve of shape {options.shape:g} (Epimodel; see Peng et al. 2009) that "
         f"began in {anchor.start.centre:g} and peaked in {anchor.peak.centre - 0.5:g}, scaled to leave "
-        f"{anchor.living.centre:,.0f} people living with HIV at the end of {anchor.year}. AIDS cases followed by "
+        f"{anchor.living.centre:,.0f} people living with HIV at the end of {anchor.year}. AIDS "
+        "cases followed by "
         f"monthly convolution with the incubation law, {epidemic.law}, and deaths after an exponential time "
         f"with a mean of {options.aids_survival:g} years. There was no treatment and no other cause of death."
     )
@@ -131,7 +134,10 @@ def _methods(epidemic: Epidemic, options: EpimodelOptions) -> str:
         epidemic.deviates > 3
     )
     if drawn and not options.baseline_only:
-        text += f" Intervals come from independent draws of {', '.join(drawn)}, with the stated values as medians."
+        text += (
+            f" Intervals come from independent draws of {', '.join(drawn)}, with the stated "
+            "values as medians."
+        )
     return text
 
 

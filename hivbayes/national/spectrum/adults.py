@@ -12,6 +12,7 @@ from hivbayes.national.spectrum.grids import (
     grid,
     shares,
     spread_over_ages,
+    with_ages,
     with_sexes,
     yearly_column,
 )
@@ -26,13 +27,13 @@ _SEX, _YEAR, _AGE_GROUP = Column("sex", "text"), Column("year", "integer"), Colu
 COLUMNS = {
     "population": (
         _SEX,
-        Column("age", "integer", minimum=0, maximum=130),
+        Column("age", "text"),
         Column("population", minimum=0),
         Column("year", "integer", required=False),
     ),
     "survival": (
         _SEX,
-        Column("age", "integer", minimum=0, maximum=OLDEST + 1),
+        Column("age", "text"),
         _YEAR,
         Column("survival", minimum=0.01, maximum=1),
     ),
@@ -82,8 +83,8 @@ def adult_inputs(
     return {
         "projection_start_year": years[0],
         "projection_period": options.period,
-        "basepop": _population(with_sexes(tables["population"]), years[0]),
-        "Sx": _survival(with_sexes(tables["survival"]), years),
+        "basepop": _population(with_ages(with_sexes(tables["population"])), years[0]),
+        "Sx": _survival(with_ages(with_sexes(tables["survival"])), years),
         "netmigr_adj": _migrants(yearly, patterns, years, options.period == "midyear"),
         "tfr": tfr,
         "asfr": np.repeat(timing * tfr / 5, 5, axis=0),
@@ -117,6 +118,10 @@ def _population(table: Table, year: int) -> np.ndarray:
 
 def _survival(table: Table, years: Sequence[int]) -> np.ndarray:
     """The row of age 80 serves for those already over 80 as well, unless they have their own, of age 81."""
+    if (older := table.frame["age"] > OLDEST + 1).any():
+        raise table.error(
+            f"give one survival for all over {OLDEST}, as age {OLDEST + 1}.", row=older.idxmax()
+        )
     ages = range(max(OLDEST, table.frame["age"].max()) + 1)
     survival = grid(table, "survival", age=ages, sex=SEXES, year=years)
     if survival[15:50].min() < 0.8:

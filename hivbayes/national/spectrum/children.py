@@ -76,7 +76,7 @@ def _services(table: Table, years: Sequence[int]) -> dict[str, Any]:
     coverage = np.array([yearly_column(table, f"{regimen}_pct", years) for regimen in REGIMENS])
     if (over := coverage.sum(axis=0) > 100.01).any():
         raise table.error(
-            f"the regimens cover over 100% of mothers in {years[np.argmax(over)]}. Correct them."
+            f"the regimens cover over 100% of mothers in {years[int(np.argmax(over))]}. Correct them."
         )
     months = grid(table, "breastfeeding_months", year=years)
     # For each two months of a child's first three years, the share of that time in which it is not breastfed.

@@ -138,4 +138,7 @@ def assumptions(tables: Mapping[str, Table]) -> Iterator[str]:
                 "others. If they are less so, children's infections are overstated."
             )
         if not any(f"{regimen}_pct" in services for regimen in children.REGIMENS):
-            yield f"{services.name} has no regimen's coverage, so no mother gets prophylaxis or ART in pregnancy."
+            yield (
+                f"{services.name} has no regimen's coverage, so no mother gets prophylaxis or "
+                "ART in pregnancy."
+            )

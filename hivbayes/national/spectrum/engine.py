@@ -66,7 +66,7 @@ class Engine:
         self._check_together()
 
     def run(self, incidence: np.ndarray) -> dict[str, np.ndarray]:
-        """The engine's outputs for yearly incidence (a fraction), from the first year for as long as it lasts."""
+        """The outputs for yearly incidence (a fraction), from the first year for as long as it lasts."""
         years = self.years[: len(incidence)]
         rates = np.pad(
             self._conform("incidinput", incidence, ADULT["incidinput"], len(years)),
@@ -100,7 +100,8 @@ class Engine:
             index = f"[{', '.join(map(str, place))}]" if shape else ""
             number = "a whole number" if kind.whole else "a number"
             raise self._error(
-                f"{key}{index} is {values[place]:g}, and must be {number} from {kind.least:g} to {kind.most:g}"
+                f"{key}{index} is {values[place]:g}, and must be {number} from "
+                f"{kind.least:g} to {kind.most:g}"
             )
         typed = values.astype(np.int32 if kind.whole else np.float64, order="F")
         return typed if shape else typed.item()
@@ -116,12 +117,14 @@ class Engine:
         begun = np.arange(len(years)) >= inputs["t_ART_start"]
         faults = {
             "adult ART is a share above 100% in {}. Correct it": (shares & (treated > 1)).any(axis=0),
-            "adult ART goes from a percentage back to a number in {}, and the engine would then start nobody. "
+            "adult ART goes from a percentage back to a number in {}, and the engine would "
+            "then start nobody. "
             "Keep to percentages from their first year": (
                 np.roll(shares, 1, axis=1) & ~shares & (treated > 0)
             ).any(axis=0)
             & begun,
-            "the CD4 threshold for ART falls in {}, and the engine would stop following those treated above it. "
+            "the CD4 threshold for ART falls in {}, and the engine would stop following those "
+            "treated above it. "
             "Let it only rise": np.append(False, (np.diff(inputs["artcd4elig_idx"]) > 0) & begun[:-1]),
             "nobody of one sex aged 15-49 has an incidence rate ratio above 0 in {}. Correct the ratios": (
                 inputs["incrr_age"][:35].sum(axis=0) == 0

@@ -17,12 +17,15 @@ from hivbayes.national.spectrum.engine import VERSION, Engine
 from hivbayes.national.spectrum.figures import sections
 from hivbayes.national.spectrum.incidence import Incidence, aligned, from_table
 from hivbayes.national.spectrum.options import SpectrumOptions
-from hivbayes.national.spectrum.outputs import BROAD, art_mismatches, project
+from hivbayes.national.spectrum.outputs import BROAD, art_mismatches, prevalence_mismatch, project
 from hivbayes.tables import Table
 
 log = logging.getLogger("hivbayes")
 
-ENGINE = f"leapfrog-py {VERSION}, the open engine of Spectrum's DemProj and AIM. https://github.com/hivtools/leapfrog"
+ENGINE = (
+    f"leapfrog-py {VERSION}, the open engine of Spectrum's DemProj and AIM. "
+    "https://github.com/hivtools/leapfrog"
+)
 
 
 def model(sources: Sources, options: SpectrumOptions) -> NoReturn:
@@ -67,6 +70,7 @@ def fit(sources: Sources, options: SpectrumOptions) -> Result:
             *_warnings(engine, incidence),
             *assumptions(sources.tables),
             *art_mismatches(engine, central),
+            *prevalence_mismatch(incidence.prevalence, central),
         ],
         details={"children": engine.children, "period": engine.period, "last_year": incidence.years[-1]},
     )
@@ -82,7 +86,8 @@ def _summary(rows: pd.DataFrame, engine: Engine, year: str, level: float, sample
     for group, who in [("15+", "adults"), ("0-14", "children")][: 1 + engine.children]:
         yield (
             f"Among {who} in {year}: living with HIV {value('living_with_hiv', group)}, new infections "
-            f"{value('infections', group)}, AIDS deaths {value('deaths', group)}, on ART {value('on_art', group)}."
+            f"{value('infections', group)}, AIDS deaths {value('deaths', group)}, on ART "
+            f"{value('on_art', group)}."
         )
     if sampled:
         yield "The intervals carry the uncertainty of incidence alone. All other inputs are taken as exact."
@@ -95,7 +100,8 @@ def _warnings(engine: Engine, incidence: Incidence) -> Iterator[str]:
         yield "The incidence has no bounds or draws, so the projection has no intervals."
     if not engine.children:
         yield (
-            "Without the child inputs, HIV is given for ages 15 and over only. It leaves out those infected as "
+            "Without the child inputs, HIV is given for ages 15 and over only. It leaves out "
+            "those infected as "
             "children, and the population leaves out children's AIDS deaths."
         )
 
@@ -103,14 +109,18 @@ def _warnings(engine: Engine, incidence: Incidence) -> Iterator[str]:
 def _methods(engine: Engine, incidence: Incidence, sampled: bool) -> str:
     inputs = engine.inputs
     text = [
-        f"The population was projected by sex and single age from {incidence.years[0]} to {incidence.years[-1]} with "
+        f"The population was projected by sex and single age from {incidence.years[0]} to "
+        f"{incidence.years[-1]} with "
         f"leapfrog-py {VERSION}, in seven CD4 stages and ten steps a year, and counted "
         f"{'at mid-year' if engine.period == 'midyear' else 'at the end of each year'}.",
-        f"Incidence at ages {'15-49' if inputs['pAG_INCIDPOP'] == 35 else '15 and over'} was {incidence.origin}."
+        f"Incidence at ages {'15-49' if inputs['pAG_INCIDPOP'] == 35 else '15 and over'} was "
+        f"{incidence.origin}."
         if sampled or len(incidence.curves) == 1
         else "Only the central curve of incidence was projected.",
-        f"Of new ART, {inputs['art_alloc_mxweight']:.0%} was allotted by risk of death and the rest evenly among the "
-        f"eligible; untreated mortality {'fell' if inputs['scale_cd4_mort'] else 'did not fall'} with ART coverage.",
+        f"Of new ART, {inputs['art_alloc_mxweight']:.0%} was allotted by risk of death and the rest "
+        "evenly among the "
+        f"eligible; untreated mortality {'fell' if inputs['scale_cd4_mort'] else 'did not fall'} "
+        "with ART coverage.",
         f"Children and mother-to-child transmission were {'' if engine.children else 'not '}modelled.",
         "Demography, natural history and treatment were taken as exact.",
     ]

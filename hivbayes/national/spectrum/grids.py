@@ -30,8 +30,16 @@ def with_sexes(table: Table) -> Table:
     return replace(table, frame=table.frame.assign(sex=sexes))
 
 
+def with_ages(table: Table) -> Table:
+    """Single ages as numbers. The oldest may be written as 80+."""
+    ages = table.frame["age"].map(plain).str.extract(r"^(\d{1,2}|1[0-2]\d)(?:[.,]0+| ?\+)?$")[0]
+    if ages.isna().any():
+        raise table.error("write a single age, such as 37 or 80+.", row=ages.isna().idxmax(), column="age")
+    return replace(table, frame=table.frame.assign(age=ages.astype(int)))
+
+
 def grid(table: Table, column: str, **axes: Sequence[Any]) -> np.ndarray:
-    """`column` over the product of `axes`, which name other columns and their values. Other rows are passed over."""
+    """`column` over the product of `axes`, which give other columns' wanted values."""
     table.require_unique(*axes)
     wanted = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     index = pd.MultiIndex.from_frame(table.frame[list(axes)])
@@ -45,7 +53,7 @@ def grid(table: Table, column: str, **axes: Sequence[Any]) -> np.ndarray:
 
 
 def age_groups(table: Table, first: int, last: int) -> tuple[list[str], np.ndarray]:
-    """The labels that cover the ages `first` to `last` once each, youngest first, and the edges between them."""
+    """The labels that cover the ages `first` to `last` once each, youngest first, and their edges."""
     spans = {}
     for row, label in table.frame["age_group"].drop_duplicates().items():
         match = re.fullmatch(r"(\d{1,3}) ?(?:(\+)|- ?(\d{1,3}))?", plain(label))

@@ -1,7 +1,7 @@
 """Incidence from a saved result, a table or a set of engine inputs, on the projection's years."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +33,7 @@ class Incidence:
     """Percent a year, over consecutive `years`. Row 0 of `curves` is the central one, and the rest are draws.
 
     `period` and `ages` (the number of single ages from 15) are None where they are the engine's own.
-    `origin` ends the sentence "Incidence was ...".
+    `origin` ends the sentence "Incidence was ...". `prevalence` is that of the fit behind it, by year.
     """
 
     file: InputFile
@@ -45,6 +45,7 @@ class Incidence:
     checks: tuple[Check, ...] = ()
     warnings: tuple[str, ...] = ()
     simulated: bool = False
+    prevalence: Mapping[str, float] = field(default_factory=dict)
 
 
 def from_engine(engine: Engine, file: InputFile) -> Incidence:
@@ -77,11 +78,15 @@ def from_saved(folder: Path, options: SpectrumOptions) -> Incidence:
         draws.sel(group=group).transpose("chain", "draw", "time").to_numpy().reshape(-1, draws.sizes["time"])
     )
     curves = _with_median(values, options)
-    origin = f"the posterior of an EPP model{f' for {group}' if group else ''}, in {len(curves) - 1} evenly spaced draws"
+    origin = (
+        f"the posterior of an EPP model{f' for {group}' if group else ''}, in {len(curves) - 1} "
+        "evenly spaced draws"
+    )
     warnings = (*(f"From the EPP fit: {text}" for text in saved.warnings), *_too_few(curves))
+    prevalence = saved.select("prevalence_pct", group=group)["estimate"].to_dict()
     years, simulated = draws["time"].to_numpy().astype(int), bool(saved.options["simulated"])
     return Incidence(
-        as_input(folder), years, curves, origin, "midyear", 35, saved.checks, warnings, simulated
+        as_input(folder), years, curves, origin, "midyear", 35, saved.checks, warnings, simulated, prevalence
     )
 
 
@@ -108,7 +113,8 @@ def from_table(table: Table, options: SpectrumOptions) -> Incidence:
     deviates = ndtri(np.linspace(0, 1, options.projections).clip(edge, 1 - edge))[:, None]
     draws = two_sided(deviates, *np.sqrt([low, central, high])).clip(0, 10) ** 2
     origin = (
-        f"a table with 95% bounds, spanned by {options.projections} curves that each keep one quantile in all "
+        f"a table with 95% bounds, spanned by {options.projections} curves that each keep "
+        "one quantile in all "
         "years, normal on either side of the centre on the square-root scale"
     )
     return Incidence(file, np.array(years), np.vstack([central, draws]), origin)
@@ -121,7 +127,10 @@ def _with_median(draws: np.ndarray, options: SpectrumOptions) -> np.ndarray:
 
 def _too_few(curves: np.ndarray) -> Iterator[str]:
     if len(curves) - 1 < _FEW_DRAWS:
-        yield f"The ends of an interval are rough with {len(curves) - 1} draws. Project {_FEW_DRAWS} or more to publish."
+        yield (
+            f"The ends of an interval are rough with {len(curves) - 1} draws. Project {_FEW_DRAWS} "
+            "or more to publish."
+        )
 
 
 def aligned(incidence: Incidence, engine: Engine, end: int | None) -> Incidence:
@@ -149,7 +158,8 @@ def aligned(incidence: Incidence, engine: Engine, end: int | None) -> Incidence:
     last, central = end or covered, curves[0]
     if not first < last <= covered or last < years[0]:
         raise InputError(
-            f"The demography covers {first} to {engine.years[-1]}, and {name} {years[0]} to {years[-1]}, so the "
+            f"The demography covers {first} to {engine.years[-1]}, and {name} {years[0]} to "
+            f"{years[-1]}, so the "
             f"projection cannot end in {last}. Extend them, or change --end."
         )
     if central[years <= first].sum() > _NEGLIGIBLE * central.sum():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hivbayes.national.spectrum.engine import Engine
@@ -17,6 +18,7 @@ _COUNTS = {
     "deaths": "p_hiv_deaths",
 }
 _ART_TOLERANCE = 0.05
+_PREVALENCE_TOLERANCE = 0.05  # of the peak
 
 
 def _groups(ages: Mapping[str, tuple[int, int]], sexes: tuple[str, ...]) -> dict[str, np.ndarray]:
@@ -78,6 +80,20 @@ def project(engine: Engine, curves: np.ndarray, years: np.ndarray) -> xr.Dataset
     return xr.Dataset(variables, coords)
 
 
+def prevalence_mismatch(fitted: Mapping[str, float], projected: xr.Dataset) -> Iterator[str]:
+    """The same incidence gives another prevalence under another demography, survival or ART."""
+    own = projected["prevalence_pct"].sel(group="15-49").median(["chain", "draw"]).to_series()
+    both = pd.DataFrame({"fitted": pd.Series(fitted, dtype=float), "own": own}).dropna()
+    gaps = (both["own"] - both["fitted"]).abs()
+    if gaps.max() > _PREVALENCE_TOLERANCE * both["fitted"].max():
+        year = gaps.idxmax()
+        yield (
+            f"Prevalence at ages 15-49 is {own[year]:.3g}% in {year}, where the EPP fit has "
+            f"{fitted[year]:.3g}%. "
+            "The two differ in demography, survival or ART, and the intervals do not hold this difference."
+        )
+
+
 def art_mismatches(engine: Engine, projected: xr.Dataset) -> Iterator[str]:
     """The engine treats nobody who is not eligible, and takes nobody off ART to meet a falling number."""
     years = projected["time"].to_numpy()
@@ -91,11 +107,14 @@ def art_mismatches(engine: Engine, projected: xr.Dataset) -> Iterator[str]:
         if engine.inputs["art_entry_option"] == 0 and (gaps > 0).any():
             worst = np.argmax(gaps)
             cause = (
-                "Too few are eligible: incidence may be too low, or people above the CD4 threshold were treated."
+                "Too few are eligible: incidence may be too low, or people above the CD4 "
+                "threshold were treated."
                 if treated[worst] < wanted[worst]
                 else "The given number falls faster than people die or drop out."
             )
             yield (
-                f"The {sex} adults on ART miss the given number by over {_ART_TOLERANCE:.0%} in {(gaps > 0).sum()} "
-                f"of the years, most in {years[worst]}: {treated[worst]:,.0f} for {wanted[worst]:,.0f}. {cause}"
+                f"The {sex} adults on ART miss the given number by over {_ART_TOLERANCE:.0%} in "
+                f"{(gaps > 0).sum()} "
+                f"of the years, most in {years[worst]}: {treated[worst]:,.0f} for "
+                f"{wanted[worst]:,.0f}. {cause}"
             )

@@ -48,7 +48,9 @@ def _population() -> pd.DataFrame:
 
 def _survival() -> pd.DataFrame:
     rows = pd.DataFrame(product(SEXES, _AGES), columns=["sex", "age"])
-    by_year = {year: np.exp(-np.concatenate([_hazard(sex, year) for sex in SEXES])) for year in YEARS}
+    by_year = {
+        year: np.exp(-np.concatenate([_hazard(sex, year) for sex in SEXES])) for year in YEARS.tolist()
+    }
     return rows.join(pd.DataFrame(by_year))
 
 

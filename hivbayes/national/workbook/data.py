@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hivbayes.errors import InputError
 from hivbayes.national.workbook.options import WorkbookOptions
 from hivbayes.tables import Column, Table, read_table
 
@@ -20,6 +21,13 @@ BOUNDS = {
 
 
 def read(source: Any, options: WorkbookOptions, extra_columns: Sequence[Column] = ()) -> Table:
+    if any(column.name == "year" for column in extra_columns):
+        raise InputError("--by year would add the years up. Leave it out: each year gets its own estimate.")
+    if extra_columns and (options.population or options.opinion):
+        raise InputError(
+            "--population and --opinion describe one area, and --by would apply them to each. Name the "
+            "column region instead of using --by, or give the adults in a column population."
+        )
     blank = options.opinion is not None
     columns = [
         Column("group", "text"),

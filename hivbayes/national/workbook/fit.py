@@ -106,7 +106,7 @@ def _sample(table: Table, inputs: Inputs, options: WorkbookOptions, with_curve: 
         drawn = draw(np.random.default_rng(options.seed), (options.chains, posterior.sizes["draw"]))
         return drawn.assign({QUANTITIES[2]: posterior["curve"].expand_dims(curve_group=[TOTAL], axis=2)})
 
-    sampled = sample(model(table, options), options, tuning=Tuning(target_accept=0.97), derive=derive)
+    sampled = sample(model(table, options), options, tuning=Tuning(target_accept=0.99), derive=derive)
     tree = sampled.tree.copy()
     tree["posterior"] = sampled.posterior.drop_vars("curve")
     return replace(sampled, tree=tree)

@@ -34,7 +34,8 @@ def curve_model(
     """A logistic curve through yearly totals, whose logarithms have the standard deviations `errors`.
 
     Part of each error is one bias that all years share, which more years cannot average away. The
-    height is sampled with that bias in it, since the data fix only their sum.
+    height is sampled with that bias in it, since the data fix only their sum. After the last year
+    the epidemic may drift from the curve, whose shape alone would rule out any lasting rise.
     """
     coords = {"fitted_time": [str(year) for year in years], "curve_time": [str(year) for year in wanted]}
     with pm.Model(coords=coords) as model:
@@ -46,15 +47,16 @@ def curve_model(
         may_fall = pm.Data("may_fall", float(options.curve == "double"))
 
         midpoint = pm.Deterministic("midpoint_year", at.mean() + 8 * pm.Normal("midpoint_offset"))
-        rise = pm.LogNormal("rise", np.log(0.4), 0.6)
+        rise = pm.LogNormal("rise", np.log(0.3), 0.8)
         fall = pm.LogNormal("fall", np.log(0.2), 0.6)
-        falling = may_fall * pm.Beta("falling_share", 1.5, 1.5)
-        scatter = pm.LogNormal("scatter", np.log(0.04), 0.6)
+        falling = may_fall * pm.Beta("falling_share", 1, 1)
+        scatter = pm.Deterministic("scatter", 0.02 + pm.LogNormal("extra_scatter", np.log(0.02), 0.8))
         bias = pm.Normal("bias")
 
         fitted, shape = (log_shape(t - midpoint, rise, fall, falling, pm.math) for t in (at, ahead))
         height = observed.mean() + pm.Normal("height_offset") - bias * shared.mean() - fitted.mean()
-        pm.Deterministic("curve", pm.math.exp(height + shape), dims="curve_time")
+        departure = pm.Normal("drift", 0, 0.04) * pm.math.maximum(ahead - at.max(), 0)
+        pm.Deterministic("curve", pm.math.exp(height + shape + departure), dims="curve_time")
         spread = pm.math.sqrt(own**2 + scatter**2)
         pm.Normal("log_total", height + fitted + bias * shared, spread, observed=observed, dims="fitted_time")
     return model

@@ -29,8 +29,10 @@ def summary(
     own = find(rows, "living_with_hiv", "workbook", TOTAL, time)
     assert own is not None
     yield (
-        f"The Workbook's own estimate{when} is {rounded(own['estimate'])} people living with HIV, with bounds "
-        f"of {rounded(own['lower'])} and {rounded(own['upper'])} that ignore how wide the prevalence ranges are."
+        f"The Workbook's own estimate{when} is {rounded(own['estimate'])} people living with "
+        "HIV, with bounds "
+        f"of {rounded(own['lower'])} and {rounded(own['upper'])} that ignore how wide the "
+        "prevalence ranges are."
     )
     if sources is not None:
         total = best(rows, "living_with_hiv", level, TOTAL, time)
@@ -78,7 +80,8 @@ def curve_misfit(sampled: Fit) -> Iterator[str]:
 
 def methods(inputs: Inputs, curve: str, options: WorkbookOptions) -> str:
     text = [
-        f"People living with HIV were estimated as size times prevalence, summed over {len(inputs.data.parts)} "
+        "People living with HIV were estimated as size times prevalence, summed over "
+        f"{len(inputs.data.parts)} "
         "groups. The Workbook's low and high bounds are the low and the high size times the middle of the "
         "prevalence range (Peng et al. 2009), and its estimate lies midway."
     ]
@@ -96,15 +99,16 @@ def methods(inputs: Inputs, curve: str, options: WorkbookOptions) -> str:
         text.append(f"The pooled opinion of a Delphi panel was the prior of {', '.join(inputs.items)}.")
     if curve:
         falling = (
-            "a rate of fall log-normal (median 0.2 a year, log sd 0.6), a falling share Beta(1.5, 1.5), "
+            "a rate of fall log-normal (median 0.2 a year, log sd 0.6), a falling share uniform, "
             if options.curve == "double"
             else ""
         )
         text.append(
             f"A Bayesian {options.curve} logistic curve was fitted to the logarithms of the yearly totals, "
             f"whose errors had a correlation of {options.year_correlation:g} between years. Its priors were "
-            "a midpoint normal about the mean year (sd 8 years), a rate of rise log-normal (median 0.4 a "
-            f"year, log sd 0.6), {falling}a log height normal about the mean log total (sd 1), and further "
-            "scatter log-normal (median 0.04, log sd 0.6)."
+            "a midpoint normal about the mean year (sd 8 years), a rate of rise log-normal (median 0.3 a "
+            f"year, log sd 0.8), {falling}a log height normal about the mean log total (sd 1), and further "
+            "scatter of 0.02 plus a log-normal (median 0.02, log sd 0.8). After the last year its logarithm "
+            "drifted at a normal rate (sd 0.04 a year)."
         )
     return " ".join(text)
