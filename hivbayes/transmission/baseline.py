@@ -1,0 +1,71 @@
+"""Nosova's deterministic identification: the sub-model at rest, then relative least squares."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from hivbayes.errors import InputError
+from hivbayes.transmission.centring import descend
+from hivbayes.transmission.maladaptation import EXPERT_ALCOHOL_TRANSMISSION, PAPER, Maladaptation
+from hivbayes.transmission.priors import USER, fixed
+from hivbayes.transmission.problem import Problem
+
+METHOD = "least_squares"
+CHOICES = {
+    "core_at_start": (1.0, 0.0),
+    "first_case_in_core": (1.0, 0.0),
+    "transmission_alcohol": (EXPERT_ALCOHOL_TRANSMISSION, 0.0),
+}
+# Many values fit equally well. This faint pull picks those nearest to the middle of their ranges.
+_PULL = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """The best values for one structural choice, with axes (1, 1) like a single draw, and their error."""
+
+    problem: Problem
+    values: dict[str, np.ndarray]
+    error: float
+
+
+def structural_choices(problem: Problem) -> Iterator[Problem]:
+    """The paper's eight variants, the problem's own first. A choice that the user has made is kept."""
+    if type(problem.dynamics) is not Maladaptation:
+        yield problem
+        return
+    names = [name for name in CHOICES if problem.parameters[name].source != USER]
+    for values in product(*(CHOICES[name] for name in names)):
+        chosen = {name: fixed(value) for name, value in zip(names, values, strict=True)}
+        yield problem.with_priors(chosen, f"a choice in {PAPER}")
+
+
+def identify(problem: Problem) -> Identified:
+    """Minimise the sum over series of sum((model - observed)^2) / sum(observed^2), within the priors' bounds.
+
+    The paper's first step asks for k_B, gamma_B and beta_B at which the sub-model rests at the observed sizes.
+    That is one equation in three unknowns, which `Maladaptation.equilibrium` solves exactly for k_B. So every
+    trial here is a solution of the first step, and the second step chooses among them.
+    """
+    frame = problem.observations
+    squares = (
+        (frame["value"] ** 2).groupby([frame["quantity"], frame["group"], frame["stages"]]).transform("sum")
+    )
+    weights = 1 / (frame["scale"] * np.sqrt(squares.where(squares > 0, 1))).to_numpy(float)
+    observed = problem.counts
+
+    def gaps(positions: np.ndarray) -> np.ndarray:
+        misfit = np.nan_to_num((problem.expected(problem.values(positions)) - observed) * weights, nan=1e3)
+        return np.concatenate([misfit, _PULL * positions], axis=-1)
+
+    position = np.zeros(len(problem.free))
+    if problem.free:
+        draws = np.random.default_rng(0).normal(size=(400, len(problem.free)))
+        starts = draws[np.argsort((gaps(draws) ** 2).sum(axis=1))[:3]]
+        position = min((descend(gaps, start) for start in starts), key=lambda result: result.cost).x
+    values = problem.values(position[None, None])
+    if not np.isfinite(problem.expected(values)).all():
+        raise InputError("The equations cannot be solved with these priors. Check that rates are per year.")
+    return Identified(problem, values, float((gaps(position)[: len(frame)] ** 2).sum()))

@@ -1,0 +1,97 @@
+"""Sample a problem, check the integrator at its draws, and compare structural choices."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivbayes.errors import InputError
+from hivbayes.inference import Check, Fit, Options, Tuning, sample
+from hivbayes.inference.sampling import quietly
+from hivbayes.transmission.baseline import structural_choices
+from hivbayes.transmission.equations import Values
+from hivbayes.transmission.outputs import derive
+from hivbayes.transmission.problem import Problem
+from hivbayes.transmission.study import Study
+
+# The posterior has steep corners, where the longer steps of the usual settings diverge.
+TUNING = Tuning("low_rank", target_accept=0.99, jitter=0.5)
+SAMPLER_LIMIT = 3e-3  # a tenth of the least noise that the default prior allows
+OUTPUT_LIMIT = 1e-4
+
+
+def posterior_values(problem: Problem, posterior: xr.Dataset) -> dict[str, np.ndarray]:
+    """Every parameter's draws, of shape (chain, draw). Fixed ones repeat."""
+    draws = posterior["parameter"].to_numpy()
+    values = {
+        name: np.broadcast_to(item.prior.first, draws.shape[:2]) for name, item in problem.parameters.items()
+    }
+    return values | dict(zip(problem.free, np.moveaxis(draws, -1, 0), strict=True))
+
+
+def _sample(problem: Problem, options: Options, derived: Callable[[Values], xr.Dataset]) -> Fit:
+    from hivbayes.transmission.model import build_model
+
+    if not problem.free:
+        raise InputError("Every parameter is fixed. Give one a prior, or project with --baseline-only.")
+    return sample(
+        build_model(problem),
+        options,
+        tuning=TUNING,
+        derive=lambda draws: derived(posterior_values(problem, draws)),
+    )
+
+
+def sample_study(study: Study, options: Options) -> Fit:
+    """The fit, whose checks include the gaps between both integrators and SciPy's at the draws."""
+    problem, dynamics = study.problem, study.problem.dynamics
+    fit = _sample(problem, options, lambda values: derive(study, values))
+    values = posterior_values(problem, fit.posterior)
+    whole = np.arange(len(study.years) + 1.0)
+    found = {
+        "solver_error_sampling": problem.system.check(
+            *dynamics.arguments(values, problem.detail), problem.times, draws=10, limit=SAMPLER_LIMIT
+        ),
+        "solver_error_results": dynamics.precise.check(
+            *dynamics.arguments(values), whole, draws=10, limit=OUTPUT_LIMIT
+        ),
+    }
+    checks = (Check(name, item.error, item.limit, item.passed) for name, item in found.items())
+    return replace(fit, checks=(*fit.checks, *checks))
+
+
+def compare_choices(study: Study, options: Options, own: Fit) -> pd.DataFrame:
+    """A row for each structural choice: its leave-one-out score, and the answers that it gives."""
+    from arviz_stats import loo
+
+    def answers(problem: Problem) -> Callable[[Values], xr.Dataset]:
+        variant = replace(study, problem=problem, scenarios=())
+        return lambda values: derive(variant, values)[["r0", "share_transmitted"]].sel(
+            time=str(study.end), drop=True
+        )
+
+    rows, scores = [], []
+    for number, problem in enumerate(structural_choices(study.problem)):
+        with quietly():
+            fit = _sample(problem, options, answers(problem)) if number else own
+        with warnings.catch_warnings(action="ignore"):
+            score = loo(fit.tree, pointwise=True, reff=1.0)
+        shares = fit.posterior["share_transmitted"]
+        shares = shares.sel(time=str(study.end)) if "time" in shares.dims else shares
+        scores.append(score.elpd_i.to_numpy())
+        rows.append(
+            {
+                "elpd": float(score.elpd),
+                "high_pareto_k": int((score.pareto_k > 0.7).sum()),
+                "r0": float(fit.posterior["r0"].median()),
+                "share_from_drugs": float(shares.sel(source="drugs").median()),
+                "converged": all(check.passed for check in fit.checks),
+            }
+        )
+    gaps = np.array(scores) - max(scores, key=np.sum)
+    return pd.DataFrame(rows).assign(
+        elpd_gap=gaps.sum(axis=1), gap_se=gaps.std(axis=1) * np.sqrt(gaps.shape[1])
+    )

@@ -1,0 +1,174 @@
+"""A model with its priors and observations: all that a fit, a baseline or a simulation needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from hivbayes.errors import InputError, unknown_name
+from hivbayes.ode import System, minimum
+from hivbayes.transmission.equations import Dynamics, Values, dot, stack
+from hivbayes.transmission.observations import DEPENDENCE, VENUE, Design, factors
+from hivbayes.transmission.priors import OWN, USER, Parameter, Prior, fixed, loguniform
+
+LEAD_IN = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The model starts on 1 January of `start`. Each free parameter has a standard normal *position*."""
+
+    dynamics: Dynamics
+    parameters: Mapping[str, Parameter]
+    observations: pd.DataFrame
+    start: int
+
+    @classmethod
+    def build(
+        cls,
+        dynamics: Dynamics,
+        observations: pd.DataFrame,
+        start: int,
+        population: float,
+        priors: Mapping[str, Prior],
+    ) -> Self:
+        """The default priors for these observations, but for those in `priors`."""
+        series = list(observations["quantity"].unique())
+        parameters = dynamics.parameters(population, series)
+        if any(name not in DEPENDENCE for name in series):
+            first_cases = Prior("lognormal", _first_cases(observations, start, population), 3.0)
+            parameters["initial_infected"] = Parameter(
+                first_cases, f"{OWN}, scaled to the data", positive=True
+            )
+        reporting = {"case": ("living_with_hiv", "new_cases"), "death": ("deaths",), "dependence": DEPENDENCE}
+        for kind, names in reporting.items():
+            if set(series) & set(names):
+                parameters[f"{kind}_reporting"] = Parameter(fixed(1), positive=True)
+        if VENUE in series:
+            parameters["venue_bias"] = Parameter(fixed(4), "Zuenok 2018", "r_b", positive=True)
+        parameters |= {f"noise_{name}": Parameter(loguniform(0.03, 0.6), positive=True) for name in series}
+        return cls(dynamics, parameters, observations.reset_index(drop=True), start).with_priors(priors)
+
+    def with_priors(self, priors: Mapping[str, Prior], source: str = USER) -> Self:
+        parameters = dict(self.parameters)
+        for name, prior in priors.items():
+            if name not in parameters:
+                raise unknown_name(f"parameter of the {self.dynamics.title}", name, parameters)
+            known, (low, high) = parameters[name], prior.support
+            if low < 0 or high > known.most or (known.positive and high == 0):
+                allowed = ("above 0" if known.positive else "0 or more") + ", and at most 1" * (
+                    known.most == 1
+                )
+                raise InputError(f"The prior of {name} cannot be {prior}: its values must be {allowed}.")
+            parameters[name] = replace(known, prior=prior, source=source)
+        problem = replace(self, parameters=parameters)
+        problem._require_feasible()
+        return problem
+
+    def _require_feasible(self) -> None:
+        priors = {name: parameter.prior for name, parameter in self.parameters.items()}
+        weights = self.dynamics.constraint({name: prior.support[1] for name, prior in priors.items()})
+        least = sum(
+            weight * priors[name].support[0] for name, weight in weights.items() if priors[name].support[0]
+        )
+        if any(priors[name].kind not in ("fixed", "uniform") for name in weights):
+            raise InputError(f"Give each of {', '.join(weights)} a number or a uniform prior.")
+        if least > 1 or (least == 1 and any(name in self.free for name in weights)):
+            raise InputError(
+                f"The sum of mixing x contacts over the groups can reach {least:.3g} at the low bounds of "
+                "mixing, but must stay below 1. Lower the mixing or the contacts."
+            )
+        fault = self.dynamics.fault(
+            self.values(np.random.default_rng(0).normal(0, 2, (2000, len(self.free))))
+        )
+        if fault:
+            raise InputError(fault)
+
+    @cached_property
+    def free(self) -> tuple[str, ...]:
+        return tuple(name for name, parameter in self.parameters.items() if parameter.prior.kind != "fixed")
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """Every number in the priors. Compiled code takes them as data, so that it outlives a change."""
+        return np.array(
+            [parameter.prior.coefficients for parameter in self.parameters.values()], float
+        ).ravel()
+
+    def unpack(self, positions: Any, coefficients: Any) -> tuple[dict[str, Any], Any]:
+        """Each parameter's value, and the prior's weight, from a sequence of positions (or their symbols).
+
+        Jointly constrained parameters take their values in turn, each within the room that the others leave.
+        The weight, the share of each range that was left, makes their prior uniform over the allowed region.
+        """
+        where = dict(zip(self.free, positions, strict=True))
+        pairs = dict(zip(self.parameters, np.reshape(coefficients, (-1, 2)), strict=True))
+        values = {
+            name: item.prior.value(where.get(name), *pairs[name]) for name, item in self.parameters.items()
+        }
+        costs, weight = self.dynamics.constraint(values), 1.0
+        room = 1 - dot(list(costs.values()), [pairs[name][0] for name in costs])
+        for name in filter(where.__contains__, costs):
+            low, width = pairs[name]
+            squeeze = minimum(room / (costs[name] * width), 1.0)
+            above = (values[name] - low) * squeeze
+            values[name], room, weight = low + above, room - costs[name] * above, weight * squeeze
+        return values, weight
+
+    def values(self, positions: np.ndarray) -> dict[str, np.ndarray]:
+        """Each parameter's values at positions of shape (..., free parameters)."""
+        values = self.unpack(np.moveaxis(positions, -1, 0), self.coefficients)[0]
+        return {name: np.broadcast_to(value, positions.shape[:-1]) for name, value in values.items()}
+
+    def draw_prior(self, random: np.random.Generator, draws: int) -> np.ndarray:
+        """Positions drawn from the prior."""
+        positions = random.normal(size=(20 * draws, len(self.free)))
+        weight = np.broadcast_to(self.unpack(positions.T, self.coefficients)[1], len(positions))
+        return positions[random.choice(len(positions), draws, replace=False, p=weight / weight.sum())]
+
+    @cached_property
+    def detail(self) -> bool:
+        """Whether the observations need infections or deaths by group."""
+        frame = self.observations
+        return bool((frame["quantity"].isin(["new_cases", "deaths"]) & (frame["group"] != "")).any())
+
+    @cached_property
+    def system(self) -> System:
+        """The equations as the sampler and the optimisers solve them."""
+        return self.dynamics.system(self.detail, tolerance=1e-4)
+
+    @cached_property
+    def design(self) -> Design:
+        return Design.build(self.observations, self.dynamics, self.start, self.detail)
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.arange(self.observations["year"].max() - self.start + 2.0)
+
+    @property
+    def counts(self) -> np.ndarray:
+        return (self.observations["value"] * self.observations["scale"]).to_numpy(float)
+
+    def expected(self, values: Values) -> np.ndarray:
+        """The mean count of each observation; NaN where the equations cannot be solved."""
+        states = self.system.solve(*self.dynamics.arguments(values, self.detail), self.times, strict=False)
+        return self.design.expected(states.reshape(*states.shape[:-2], -1), stack(factors(values)))
+
+    def noise(self, values: Values) -> np.ndarray:
+        """Each observation's coefficient of variation beyond Poisson noise."""
+        return stack([values[f"noise_{name}"] for name in self.observations["quantity"]])
+
+
+def _first_cases(observations: pd.DataFrame, start: int, population: float) -> float:
+    """A rough size of the epidemic at the start, from the earliest observations."""
+    observations = observations[~observations["quantity"].isin(list(DEPENDENCE))]
+    year = observations["year"].min()
+    people = {"living_with_hiv": 1, "new_cases": 3, "deaths": 20, "prevalence_pct": population / 100}
+    sizes = [
+        row.value * people.get(row.quantity, 0 if "susceptible" in row.stages else population)
+        for row in observations[observations["year"] == year].itertuples()
+    ]
+    return float(np.clip(max(sizes) * np.exp(-0.7 * (year + 1 - start)), 1, max(1, population / 100)))

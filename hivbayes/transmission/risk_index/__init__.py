@@ -1,0 +1,1 @@
+"""Regions' force of infection, and its index from social figures."""

@@ -1,0 +1,1 @@
+"""Population shares from a sample taken at high-risk venues."""
