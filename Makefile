@@ -1,0 +1,38 @@
+# Each target first sets up .venv, with the first Python of 3.12 or newer that it finds (or PYTHON=path).
+VENV ?= .venv
+BIN = $(VENV)/bin
+PYENV_PYTHONS = $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[2-9]*/bin/python)
+CANDIDATES = $(or $(PYTHON),python3.13 python3.12 python3 python python3.14 $(PYENV_PYTHONS))
+SUITABLE = import sys, ensurepip; sys.exit(sys.version_info < (3, 12))
+
+.PHONY: demo test lint reports
+
+demo: $(VENV)/installed
+	$(BIN)/hivbayes demo --out results/backcalc
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reports: $(VENV)/installed-dev
+	$(BIN)/python reports/remake.py
+
+$(BIN)/python:
+	@for python in $(CANDIDATES); do \
+		if "$$python" -c "$(SUITABLE)" 2>/dev/null; then exec "$$python" -m venv $(VENV); fi; \
+	done; \
+	echo "hivbayes needs Python 3.12 or newer, with venv. Install it from https://www.python.org/downloads/" >&2; \
+	echo "(Debian, Ubuntu: apt install python3-venv; pyenv: pyenv install 3.13), or run: make PYTHON=/path/to/python" >&2; \
+	exit 1
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	@touch $@ $(VENV)/installed

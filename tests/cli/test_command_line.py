@@ -1,0 +1,124 @@
+import json
+import subprocess
+import sys
+
+import arviz as az
+import pandas as pd
+import pytest
+import xarray as xr
+
+import hivbayes
+from hivbayes.cli import main
+from hivbayes.commands import COMMANDS
+
+CASES = "year,cases\n1983,3\n1984,9\n1985,22\n1986,41\n1987,70\n1988,95\n1989,131\n1990,150\n"
+
+
+def backcalc(folder, *flags, text=CASES, out="out"):
+    (folder / "cases.csv").write_text(text)
+    return main(["backcalc", str(folder / "cases.csv"), "--out", str(folder / out), *flags])
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    assert backcalc(folder, "--seed", "7", "--no-report") == 0
+    return folder / "out"
+
+
+def test_the_same_seed_gives_the_same_estimates(saved, tmp_path):
+    backcalc(tmp_path, "--seed", "7", "--no-report", "--jobs", "1")
+    backcalc(tmp_path, "--seed", "8", "--no-report", out="other")
+    estimates = (saved / "estimates.csv").read_bytes()
+    assert estimates.startswith(b"quantity,method,group,time,estimate,lower,upper")
+    assert estimates == (tmp_path / "out/estimates.csv").read_bytes()
+    assert estimates != (tmp_path / "other/estimates.csv").read_bytes()
+
+
+def test_a_saved_result_loads_back_whole(saved):
+    fresh = hivbayes.analyse("backcalc", saved.parent / "cases.csv", seed=7, progress=False)
+    loaded = hivbayes.load(saved)
+    for name, value in vars(fresh).items():
+        if name == "posterior":
+            xr.testing.assert_equal(loaded.posterior, value)
+        elif name in ("estimates", "tables"):
+            pairs = (
+                [(loaded.tables[k], value[k]) for k in value]
+                if name == "tables"
+                else [(loaded.estimates, value)]
+            )
+            for found, wanted in pairs:
+                pd.testing.assert_frame_equal(found, wanted, check_exact=True)
+        else:
+            assert getattr(loaded, name) == value, name
+
+
+def test_the_posterior_opens_in_plain_arviz(saved):
+    tree = az.from_netcdf(saved / "posterior.nc")
+    assert {"posterior", "log_likelihood", "posterior_predictive", "sample_stats"} <= set(tree.children)
+    checks = {
+        check["name"]: check["value"] for check in json.loads((saved / "run.json").read_text())["checks"]
+    }
+    assert checks["r_hat"] == pytest.approx(max(float(v.max()) for v in az.rhat(tree).data_vars.values()))
+    assert checks["ess_bulk"] == pytest.approx(min(float(v.min()) for v in az.ess(tree).data_vars.values()))
+
+
+def test_a_failed_check_writes_results_and_exits_with_3(tmp_path, capsys):
+    assert backcalc(tmp_path, "--draws", "20", "--retries", "0", "--no-report") == 3
+    assert "Do not quote" in capsys.readouterr().err
+    assert not hivbayes.load(tmp_path / "out").converged
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "cause"),
+    [
+        (CASES.replace("cases", "weight"), [], "cases"),
+        (CASES.replace(",41", ",-41"), [], "row 5"),
+        (CASES.replace(",41", ",many"), [], "many"),
+        (CASES.replace("1986", "1985"), [], "1985"),
+        ("", [], "empty"),
+        ("year,cases\n1983,0\n1984,0\n1985,0\n", [], "zero"),
+        (CASES, ["--incubation", "gamma:shape=2"], "gamma"),
+        (CASES, ["--forecast", "-1"], "--forecast"),
+        (CASES, ["--by", "region"], "region"),
+        (CASES, ["--colour", "red"], "--colour"),
+    ],
+)
+def test_bad_input_gets_one_message_and_exit_2(tmp_path, capsys, text, flags, cause):
+    assert backcalc(tmp_path, *flags, text=text) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert cause in message
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("command = ", "not valid TOML"),
+        ('command = "backcalk"\ndata = "a.csv"', "Did you mean 'backcalc'"),
+        ('command = "backcalc"\ndata = "a.csv"\n[options]\nforcast = 2', "Did you mean 'forecast'"),
+        ('command = "backcalc"\ndata = "a.csv"', "no such file"),
+    ],
+)
+def test_bad_model_files(tmp_path, capsys, text, cause):
+    (tmp_path / "model.toml").write_text(text)
+    assert main(["run", str(tmp_path / "model.toml"), "--out", str(tmp_path / "out")]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_help_and_the_baseline_do_without_pymc(tmp_path):
+    (tmp_path / "cases.csv").write_text(CASES)
+    script = f"""
+import contextlib, sys
+from hivbayes.cli import main
+main(["--help"])
+for name in {list(COMMANDS)}:
+    with contextlib.suppress(SystemExit):
+        main([name, "--help"])
+assert main(["backcalc", "cases.csv", "--baseline-only", "--out", "out"]) == 0
+assert not {{"pymc", "pytensor"}} & set(sys.modules)
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "--incubation" in done.stdout
+    assert (tmp_path / "out/report.html").exists()
