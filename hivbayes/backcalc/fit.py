@@ -3,6 +3,10 @@
 from typing import TYPE_CHECKING
 
 from hivbayes.backcalc import series
+from hivbayes.backcalc.cohorts import fit as cohorts
+from hivbayes.backcalc.cohorts.ages import age_column
+from hivbayes.backcalc.cohorts.options import CohortOptions
+from hivbayes.backcalc.cohorts.problem import pose as pose_cohorts
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
 from hivbayes.backcalc.reading import read
@@ -14,19 +18,33 @@ if TYPE_CHECKING:
 
 
 def fit(table: Table, options: BackcalcOptions) -> Result:
-    return series.fit(table, options)
+    return cohorts.fit(table, options) if _has_ages(table, options) else series.fit(table, options)
 
 
 def model(table: Table, options: BackcalcOptions) -> "pm.Model":
+    from hivbayes.backcalc.cohorts.model import build as build_cohorts
     from hivbayes.backcalc.model import build
 
+    if _has_ages(table, options):
+        return build_cohorts(pose_cohorts(table, options)[0])
     return build(pose(table, options)[0])
 
 
 def sections(result: Result) -> list[Section]:
     from hivbayes.backcalc import figures
+    from hivbayes.backcalc.cohorts import figures as cohort_figures
 
-    return figures.sections(result)
+    return (cohort_figures if "cells" in result.tables else figures).sections(result)
+
+
+def _has_ages(table: Table, options: BackcalcOptions) -> bool:
+    """Without ages, the options that need them are refused."""
+    if age_column(table):
+        return True
+    for name, field in CohortOptions.model_fields.items():
+        if getattr(options, name) != field.default:
+            raise table.error(f"--{name.replace('_', '-')} needs a column age or age_group. Leave it out.")
+    return False
 
 
 COMMAND = Command(
@@ -40,6 +58,7 @@ COMMAND = Command(
     additive=(
         "infections",
         "yearly_infections",
+        "infections_by_age_group",
         "not_yet_ill",
         "cases",
         "forecast_cases",

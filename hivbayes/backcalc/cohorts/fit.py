@@ -1,0 +1,140 @@
+"""Back-calculation from cases by age and year."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivbayes.backcalc import cautions
+from hivbayes.backcalc import wording as series_wording
+from hivbayes.backcalc.baselines import Baseline
+from hivbayes.backcalc.cohorts import outputs, wording
+from hivbayes.backcalc.cohorts.ages import UNKNOWN
+from hivbayes.backcalc.cohorts.baseline import cohort_baselines
+from hivbayes.backcalc.cohorts.problem import CohortProblem, pose
+from hivbayes.backcalc.cohorts.truth import errors, read_truth
+from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.sensitivity import sensitivity_table
+from hivbayes.backcalc.series import QUANTITIES
+from hivbayes.errors import InputError
+from hivbayes.incubation.laws import Law
+from hivbayes.inference import Fit, Result, Tuning, sample, summarise
+from hivbayes.inference.estimates import join
+from hivbayes.tables import Period, Table
+
+TUNING = Tuning("diag", 0.9)
+
+
+def draw(problem: CohortProblem) -> Fit:
+    from hivbayes.backcalc.cohorts.model import build
+
+    return sample(build(problem), problem.options, tuning=TUNING, derive=partial(outputs.totals, problem))
+
+
+def fit(table: Table, options: BackcalcOptions) -> Result:
+    problem, inputs, warnings = pose(table, options)
+    cases, shown = problem.cases, _shown_cohorts(problem)
+    source, truth = read_truth(options.truth) if options.truth else (None, None)
+    yearly = pd.Series(cases.middles).groupby(cases.cells["year"].to_numpy()).sum()
+    if len(whole := yearly[yearly.index.isin(cases.whole)]) and whole.index[-1] == cases.years[-1]:
+        warnings += cautions.series_cautions([Period(1, y) for y in whole.index], whole.to_numpy(), options)
+    else:
+        warnings += cautions.treatment_caution(Period(1, cases.years[-1]), options)
+    baselines = cohort_baselines(problem)
+    if unsolved := int(np.isnan(baselines[0].infections).any(axis=1).sum()):
+        warnings.append(f"{unsolved} cohorts have no usable count, and are left out of classical estimates.")
+    unseen = cautions.first_unseen(problem.kernels.mean(axis=0).T, np.ones(len(cases.years)))
+    estimates = [rows for baseline in baselines for rows in outputs.baseline_rows(problem, baseline)]
+    tables = _count_tables(problem) | _curve_tables(baselines, shown)
+
+    sampled = None if options.baseline_only else draw(problem)
+    summary = [
+        series_wording.baseline_answer(cases.labels, "Tikhonov", np.nansum(baselines[0].infections, 0))
+    ]
+    if sampled:
+        posterior = sampled.posterior
+        names = [*QUANTITIES, "infections_by_age_group", "infections_by_age"]
+        names += [f"incubation_{name}" for name in problem.law.parameters]
+        totals = [summarise(posterior[name], options.level) for name in names if name in posterior]
+        estimates[:0] = [*totals, *outputs.posterior_rows(problem, posterior)]
+        summary = list(series_wording.answer(problem.series, posterior, unseen))
+        summary.insert(-1, wording.answer(problem, posterior, unseen))
+        warnings += cautions.dispersion_caution(sampled.tree, options)
+        if options.sensitivity:
+            tables["sensitivity"] = sensitivity_table(sampled, problem.law, options, partial(_refit, problem))
+    if truth is not None:
+        tables |= {"truth": truth, "errors": errors(join(estimates), truth, shown)}
+        if tables["errors"].empty:
+            raise InputError(f"--truth {options.truth} has none of the years and ages of this model.")
+    resolved = {"start": cases.start, "end": Period(1, cases.years[-1]), "show_cohorts": tuple(shown)}
+    resolved |= {"youngest": int(cases.ages[0]), "oldest": int(cases.ages[-1])}
+    sentences = [series_wording.methods(problem.series), *wording.methods(problem)]
+    return Result.build(
+        "backcalc",
+        options.model_copy(update=resolved),
+        [*inputs, *([source] if source else [])],
+        sampled,
+        estimates,
+        summary=summary,
+        methods=" ".join([*sentences, *(baseline.method for baseline in baselines)]),
+        references=series_wording.REFERENCES,
+        warnings=[*warnings, *(text for baseline in baselines for text in baseline.warnings)],
+        tables=tables,
+        details={"unseen_from": cases.labels[unseen], "frequency": 1},
+    )
+
+
+def _refit(problem: CohortProblem, law: Law, options: BackcalcOptions) -> Fit:
+    """A fit for the yearly totals alone: nothing is derived by age, and the warm-up is short."""
+    from hivbayes.backcalc.cohorts.model import build
+
+    def cumulative(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+        return {"cumulative_infections": posterior["infections"].cumsum("time")}
+
+    brief = options.model_copy(update={"tune": min(options.tune, 300)})
+    model = build(replace(problem, law=law, options=brief))
+    return sample(model, brief, tuning=TUNING, derive=cumulative)
+
+
+def _shown_cohorts(problem: CohortProblem) -> list[str]:
+    """Those asked for, or else the quartiles of the birth years of the cases."""
+    cohorts, asked = problem.lexis.cohorts, problem.options.show_cohorts
+    if outside := [name for name in asked if int(name) not in cohorts]:
+        raise InputError(f"--show-cohorts {outside[0]}: the cohorts run from {cohorts[0]} to {cohorts[-1]}.")
+    known = problem.cases.middles * [ages != UNKNOWN for ages in problem.cases.spans]
+    members = problem.sums.sign()
+    cases = ((known / members.sum(axis=1)) @ members).reshape(len(cohorts), -1).sum(axis=1)
+    quartiles = cohorts[np.searchsorted(cases.cumsum(), cases.sum() * np.array([0.25, 0.5, 0.75]))]
+    return list(asked or dict.fromkeys(map(str, quartiles)))
+
+
+def _count_tables(problem: CohortProblem) -> dict[str, pd.DataFrame]:
+    """The exact counts: each with the age group that it begins in, and their sums by year."""
+    cases, size = problem.cases, len(problem.cases.counts)
+    spans, years = cases.spans[:size], cases.cells["year"].to_numpy()[:size]
+    starts = np.maximum(
+        np.searchsorted([g.low for g in cases.groups], [s.low for s in spans], "right") - 1, 0
+    )
+    groups = [str(s if s == UNKNOWN else cases.groups[i]) for s, i in zip(spans, starts, strict=True)]
+    cells = pd.DataFrame(
+        {"time": years.astype(str), "ages": list(map(str, spans)), "group": groups, "reported": cases.counts}
+    )
+    counts = cells.groupby("time", as_index=False)["reported"].sum()
+    # The share is 1 in a year whose counts are all exact; elsewhere it is roughly that of the ages.
+    complete = set(cases.whole) - set(cases.cells["year"][size:])
+    listed = cells.groupby("time").size().to_numpy()
+    partial_share = listed / max(listed.max(), listed.min() + 1)
+    share = np.where([int(year) in complete for year in counts["time"]], 1.0, np.minimum(partial_share, 0.99))
+    return {"cells": cells, "counts": counts.assign(share=share)}
+
+
+def _curve_tables(baselines: list[Baseline], shown: list[str]) -> dict[str, pd.DataFrame]:
+    """How alpha was chosen: for all cohorts together, and for each alone. Those not shown keep one row."""
+    curves = [baseline.curve for baseline in baselines if baseline.curve is not None]
+    joint = [curve for curve in curves if "cohort" not in curve]
+    alone = [curve[curve["chosen"] | curve["cohort"].isin(shown)] for curve in curves if "cohort" in curve]
+    return {
+        name: pd.concat(parts) for name, parts in (("criterion", joint), ("cohort_criterion", alone)) if parts
+    }

@@ -1,0 +1,180 @@
+"""Everything that defines one back-calculation by cohort."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hivbayes.backcalc.cohorts.ages import UNKNOWN, Ages, age_column
+from hivbayes.backcalc.cohorts.data import AgeCases, prepare
+from hivbayes.backcalc.cohorts.kernel import Lexis, node_count
+from hivbayes.backcalc.cohorts.line_list import ADULT_AGE
+from hivbayes.backcalc.cohorts.surface import Surface
+from hivbayes.backcalc.data import Cases, Cells
+from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.problem import Problem
+from hivbayes.backcalc.rates import Rates
+from hivbayes.errors import InputError
+from hivbayes.incubation.laws import Law
+from hivbayes.incubation.stated import resolve
+from hivbayes.smoothing import Guide, Smoother, find_guide
+from hivbayes.tables import Period, Table
+
+_IMPOSSIBLE = 1e-9
+_CHILD_AGE = 13
+
+
+@dataclass(frozen=True, eq=False)
+class CohortProblem:
+    cases: AgeCases
+    law: Law
+    mortality: Rates
+    detection: Rates
+    options: BackcalcOptions
+
+    @property
+    def smoother(self) -> Smoother:
+        return Smoother(self.options.prior, self.options.p)
+
+    @cached_property
+    def surface(self) -> Surface:
+        return Surface(len(self.cases.years), len(self.cases.ages))
+
+    @cached_property
+    def lexis(self) -> Lexis:
+        cases, options = self.cases, self.options
+        treatment = options.treatment_since(cases.start)
+        nodes, point = node_count(self.law, cases.ages), options.kernel == "point"
+        return Lexis(cases.years, cases.ages, self.mortality, self.detection, treatment, nodes, point)
+
+    @cached_property
+    def kernels(self) -> np.ndarray:
+        return self.lexis.kernels(self.law)
+
+    @cached_property
+    def sums(self) -> sparse.csr_array:
+        """Adds cases, flattened from cohort and year, up to the cells of the file."""
+        lexis, cells = self.lexis, self.cases.cells
+        low, high = (np.clip(cells[end].to_numpy(), *self.cases.covered) for end in ("youngest", "oldest"))
+        year = cells["year"].to_numpy() - lexis.years[0]
+        cell, cohort = np.nonzero(
+            (low[:, None] <= lexis.age[:, year].T) & (high[:, None] >= lexis.age[:, year].T)
+        )
+        places = (cell, cohort * len(lexis.years) + year[cell])
+        return sparse.csr_array((cells["share"].to_numpy()[cell], places), (len(cells), lexis.age.size))
+
+    def expected(self, surface: np.ndarray, kernels: np.ndarray | None = None) -> np.ndarray:
+        """The mean of each cell, from infections by year and age, or from a stack of those."""
+        cases = self.lexis.cases(self.lexis.by_cohort(surface), self.kernels if kernels is None else kernels)
+        return (self.sums @ cases.reshape(*cases.shape[:-2], -1).T).T
+
+    def curve_kernel(self, shares: np.ndarray) -> np.ndarray:
+        """Each cell's mean (row) from one infection in each year, shared among ages by `shares`."""
+        return self.expected(np.eye(len(shares))[:, :, None] * shares).T
+
+    @cached_property
+    def even_shares(self) -> np.ndarray:
+        return np.full((len(self.cases.years), len(self.cases.ages)), 1 / len(self.cases.ages))
+
+    @cached_property
+    def reference(self) -> float:
+        """The constant number of infections a year, even over ages, that would give the counted cases."""
+        counts = self.cases.counts
+        return float(counts.sum() / self.expected(self.even_shares)[: len(counts)].sum())
+
+    @property
+    def fixed_step(self) -> float | None:
+        """The step size of the walk of yearly infections, if --smoothing fixes it."""
+        alpha = self.options.smoothing
+        return None if alpha is None else 1 / (np.sqrt(2 * alpha) * self.smoother.unit(self.reference))
+
+    @cached_property
+    def yearly(self) -> np.ndarray:
+        """Adds the cells up by year, for the years that have any."""
+        years = self.cases.cells["year"].to_numpy()
+        return (np.unique(years)[:, None] == years).astype(float)
+
+    @property
+    def series(self) -> Problem:
+        """The sum over ages, for all that is said of it in the same words as of one series."""
+        cases, totals = self.cases, self.yearly @ self.cases.middles
+        places = np.unique(cases.cells["year"]) - cases.years[0]
+        exact, none = (
+            Cells(places, 0 * places, totals, totals),
+            Cells(places[:0], places[:0], totals[:0], totals[:0]),
+        )
+        summed = Cases([Period(1, year) for year in cases.years], cases.first, totals[:0], exact, none)
+        return Problem(summed, self.law, self.mortality, self.detection, self.options, self.reference)
+
+    def curve_guide(self, shares: np.ndarray) -> Guide:
+        """The guide of yearly infections, from the yearly totals of the counts."""
+        kernel, totals = self.yearly @ self.curve_kernel(shares), self.yearly @ self.cases.middles
+        return find_guide(
+            self.smoother,
+            self.reference * kernel,
+            totals,
+            step=self.fixed_step,
+            noise=self.options.likelihood,
+        )
+
+
+def pose(table: Table, options: BackcalcOptions) -> tuple[CohortProblem, list[Any], list[str]]:
+    """The problem, the files behind it, and what they call for a warning of."""
+    law, sources, warnings = resolve(options.incubation)
+    if law.spread is not None and options.kernel == "point":
+        raise InputError("--kernel point needs a known incubation law. Leave it out, or give no ranges.")
+    rates = [Rates.read(name, getattr(options, name)) for name in ("mortality", "detection")]
+    problem = CohortProblem(prepare(table, options, law), law, rates[0], rates[1], options)
+    cases = problem.cases
+    if _infected_younger(problem):
+        youngest = int(cases.ages[0])
+        warnings.append(f"There are too many cases near age {youngest} for infections to begin only then.")
+        if options.youngest is None:
+            earlier = min(ADULT_AGE, youngest - 5) if youngest > ADULT_AGE else max(youngest - 10, 0)
+            problem = replace(problem, cases=replace(cases, ages=np.arange(earlier, cases.ages[-1] + 1)))
+            warnings[-1] += f" They are taken to begin at {earlier}; --youngest sets that age."
+        else:
+            warnings[-1] += " Infections at the youngest ages will be too high. Give a lower --youngest."
+    if (cases.cells["low"][cases.cells["oldest"] < _CHILD_AGE] > 0).any():
+        warnings.append(
+            f"Some cases are under {_CHILD_AGE}. Children fall ill much sooner than adults, and one "
+            "incubation law serves all ages here. Consider leaving them out."
+        )
+    return (
+        _possible(table, problem),
+        [table, *sources, *(rate.table for rate in rates if rate.table)],
+        [*warnings, *cases.notes],
+    )
+
+
+def _possible(table: Table, problem: CohortProblem) -> CohortProblem:
+    """Without the counts of zero that no infection can reach. Any other such count is refused."""
+    cases = problem.cases
+    unreached = problem.expected(np.ones(problem.even_shares.shape)) < _IMPOSSIBLE
+    if (wrong := cases.cells[unreached & (cases.cells["low"] > 0)]).size:
+        year, low, high = map(int, wrong.iloc[0][["year", "youngest", "oldest"]])
+        raise table.error(
+            f"no infection from {cases.years[0]} on, at ages {cases.ages[0]} to {cases.ages[-1]}, can be a "
+            f"case of age {Ages(low, high)} in {year}. Widen that with --start, --youngest or --oldest.",
+            row=wrong.index[0],
+            column=age_column(table),
+        )
+    return replace(problem, cases=replace(cases, cells=cases.cells[~unreached]))
+
+
+def _infected_younger(problem: CohortProblem) -> bool:
+    """Whether the first five ages have far more cases than they would if infections were even over ages."""
+    cases = problem.cases
+    youngest, cells = cases.ages[0], cases.cells
+    known = np.array([ages != UNKNOWN for ages in cases.spans])
+    first = known & (cells["youngest"] < youngest + 5).to_numpy()
+    following = known & ~first & (cells["youngest"] <= cells["oldest"][first].max() + 5).to_numpy()
+    if youngest == 0 or not (first.any() and following.any()):
+        return False
+    guide = problem.curve_guide(problem.even_shares)
+    means = problem.curve_kernel(problem.even_shares) @ problem.smoother.to_curve(guide.walk)
+    most = 2 * means[first].sum() / (2 * means[first].sum() + means[following].sum())
+    found, total = cases.middles[first].sum(), cases.middles[first | following].sum()
+    return bool(found > total * most + 3 * np.sqrt(total * most * (1 - most)))
