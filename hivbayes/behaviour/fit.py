@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.behaviour import narrative
-from hivbayes.behaviour.data import read_survey
+from hivbayes.behaviour.data import Survey, read_survey
 from hivbayes.behaviour.design import build_design, is_pooled
 from hivbayes.behaviour.estimates import classical_rows, posterior_rows, ratio_distributions
-from hivbayes.behaviour.exposures import find_exposures
+from hivbayes.behaviour.exposures import Exposures, find_exposures
 from hivbayes.behaviour.figures import sections
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.population import population_draws
@@ -24,8 +24,8 @@ from hivbayes.tables import Table
 if TYPE_CHECKING:
     import pymc as pm
 
-# Among thousands of variables, the largest R-hat of unthinned draws passes its limit by chance alone.
-TUNING = Tuning(target_accept=0.85, thin=2)
+LARGE_SURVEY = 1000
+"""Above this many answers, steps are longer and draws are stored in single precision."""
 
 
 def model(table: Table, options: BehaviourOptions) -> "pm.Model":
@@ -34,12 +34,23 @@ def model(table: Table, options: BehaviourOptions) -> "pm.Model":
     return build_model(read_survey(table, options), options)
 
 
-def _without_lone_behaviour(sampled: Fit) -> Fit:
-    """A sheet about one behaviour needs no dimension for it."""
-    if sampled.posterior.sizes.get("behaviour") != 1:
-        return sampled
+def _sample(survey: Survey, exposures: Exposures | None, options: BehaviourOptions) -> Fit:
+    from hivbayes.behaviour.model import build_model
+
+    large = len(survey.answers) > LARGE_SURVEY
+    derive = partial(population_draws, survey=survey, exposures=exposures, options=options)
+    sampled = sample(
+        build_model(survey, options),
+        options,
+        # Among thousands of variables, the largest R-hat of unthinned draws passes its limit by chance.
+        tuning=Tuning(target_accept=0.75 if large else 0.85, thin=2),
+        derive=derive if is_pooled(survey, options) else None,
+    )
     groups = {name: node.to_dataset() for name, node in sampled.tree.children.items()}
-    groups["posterior"] = sampled.posterior.squeeze("behaviour", drop=True)
+    if groups["posterior"].sizes.get("behaviour") == 1:
+        groups["posterior"] = groups["posterior"].squeeze("behaviour", drop=True)
+    if large:
+        groups |= {name: groups[name].astype("float32") for name in groups.keys() - {"sample_stats"}}
     return replace(sampled, tree=xr.DataTree.from_dict(groups))
 
 
@@ -51,16 +62,7 @@ def fit(table: Table, options: BehaviourOptions) -> Result:
     sampled: Fit | None = None
     parts: list[pd.DataFrame] = []
     if not options.baseline_only:
-        from hivbayes.behaviour.model import build_model
-
-        derive = partial(population_draws, survey=survey, exposures=exposures, options=options)
-        sampled = sample(
-            build_model(survey, options),
-            options,
-            tuning=TUNING,
-            derive=derive if is_pooled(survey, options) else None,
-        )
-        sampled = _without_lone_behaviour(sampled)
+        sampled = _sample(survey, exposures, options)
         parts += posterior_rows(sampled.posterior, survey, exposures, options)
         tables["recency_check"] = recency_check(survey, sampled.posterior["rate"].to_numpy(), options)
     estimates = join([*parts, *classical_rows(survey, exposures)])
