@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from hivbayes.tables import Period
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+# Okabe and Ito's palette, with a dark wine for their pink, which red-green blind readers see as the grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#56B4E9", "#000000", "#999999")
 POSTERIOR = COLOURS[0]
 BASELINES = COLOURS[1:]
 _MARGIN_INCHES = 0.5
@@ -45,7 +45,9 @@ def new_figure(
             sharing["sharex"] = False
             panel = panel if height > 4 else min(panel, 1.7)
         elif columns > 2 and all(isinstance(value, bool) for value in sharing.values()):
-            rows, columns = math.ceil(count / 2), 2
+            rows, columns, panel = math.ceil(count / 2), 2, min(panel, 1.5)
+        elif columns == 2:
+            panel = min(panel, 1.5)
         elif columns == 1 and height <= 4:
             panel *= 0.75 if rows == 1 else 1
         height = _MARGIN_INCHES + rows * panel
@@ -121,7 +123,7 @@ def shade_from(axes: Axes, time: Any, label: str) -> None:
 
 def legend(figure: Figure, columns: int = 3) -> None:
     """One legend below all the axes, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -129,7 +131,6 @@ def legend(figure: Figure, columns: int = 3) -> None:
         lines = {str(line.get_label()): line for line in axes.lines}
         entries |= {name: line for name, line in lines.items() if re.match("_(?!child|nolegend|_|$)", name)}
     if entries:
-        shared = figure.legend(
-            entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
-        )
+        place: Any = "outside lower center"
+        shared = figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns, frameon=False)
         shared.set_gid("shared")

@@ -127,7 +127,7 @@ def _fit_titles(figure: Figure, laid_out: bool) -> bool:
         rows, columns = (grid.nrows, grid.ncols) if grid else (1, 1)
         box = axes.get_window_extent()
         width = box.width * 1.05 if laid_out else figure.bbox.width / columns
-        height = box.height * 1.1 if laid_out else figure.bbox.height / rows
+        height = box.height if laid_out else figure.bbox.height / rows
         titles = [text for text in axes.get_children() if isinstance(text, Text) and text not in axes.texts]
         for text, room in (
             *((text, width) for text in (*titles, axes.xaxis.label)),

@@ -187,7 +187,7 @@ def _figure(rows: pd.DataFrame, label: str) -> Figure:
         for name, own in part.groupby("series", sort=False):
             number = order.index(name)
             intervals(axes, own.set_index("time"), name, colour=COLOURS[number])
-            axes.lines[-1].set_linestyle(_LINES[number % len(_LINES)])
+            axes.lines[-1].set(linestyle=_LINES[number % len(_LINES)])
         year_axis(axes, label)
         axes.set_title(f"By {UNITS[frequency]}" if count > 1 else "")
     legend(figure, 4)

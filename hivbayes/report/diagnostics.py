@@ -50,7 +50,8 @@ def verdict(result: Result) -> str:
     if failed:
         return f"A convergence check failed. Do not quote these intervals. {' '.join(failed)}"
     if result.failures:
-        return f"Not fitted: {', '.join(result.failures)}."
+        others = " The other groups passed every convergence check." if result.checks else ""
+        return f"Not fitted: {', '.join(result.failures)}.{others}"
     return "Every convergence check passed." if result.checks else ""
 
 
@@ -137,11 +138,9 @@ def _energy_remarks(energy: np.ndarray) -> Iterator[str]:
 def _figure(variable: xr.DataArray, energy: np.ndarray) -> Figure:
     figure, (left, right) = new_figure(1, 2, height=2.2)
     _ranks(left, variable)
-    for values, name, style in (
-        (energy - energy.mean(), "Energy", {"fill": True, "color": COLOURS[0], "alpha": 0.35}),
-        (np.diff(energy, axis=1), "Its change", {"color": COLOURS[1], "linewidth": 1.1}),
-    ):
-        right.stairs(*np.histogram(values, bins=30, density=True), label=name, **style)
+    levels, steps = (np.histogram(v, 30, density=True) for v in (energy - energy.mean(), np.diff(energy)))
+    right.stairs(*levels, label="Energy", fill=True, color=COLOURS[0], alpha=0.35)
+    right.stairs(*steps, label="Its change", color=COLOURS[1], linewidth=1.1)
     right.set(xlabel="Energy, centred", yticks=[], title=f"Energy (lowest BFMI {lowest_bfmi(energy):.2f})")
     right.spines["left"].set_visible(False)
     right.legend(loc="upper right", handlelength=1.2)

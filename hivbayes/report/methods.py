@@ -35,7 +35,11 @@ def methods_paragraph(result: Result, with_loo: bool) -> str:
     if result.options.get("simulated") and "simulated" not in result.methods.lower():
         sentences.insert(0, "The data were simulated.")
     if fits := _sampled(result):
-        sentences += [*_sampling(result, fits), *_checks(result)]
+        sentences += [*_sampling(result, fits), *_findings(result)]
+    if not all(check.passed for check in result.checks):
+        sentences.append("The draws FAILED the convergence checks, so the intervals are not reliable.")
+    if (result.estimates["method"] == "posterior").any():
+        sentences.append(f"Estimates are medians with central {100 * result.level:g}% credible intervals.")
     if with_loo:
         sentences.append(
             "Predictive accuracy was estimated by leave-one-out cross-validation with Pareto-smoothed "
@@ -88,16 +92,13 @@ def _sampling(result: Result, fits: list[Result]) -> Iterator[str]:
             else f"{discarded} earlier attempts were"
         )
         yield f"{which} discarded for failing the convergence checks."
-    yield f"Estimates are posterior medians with central {100 * result.level:g}% credible intervals."
 
 
-def _checks(result: Result) -> Iterator[str]:
+def _findings(result: Result) -> Iterator[str]:
     found = [_FINDINGS[c.name].format(check_value(c)) for c in result.checks if c.name in _FINDINGS]
     if found:
         scope = "all variables and groups" if result.groups else "all variables"
         yield f"Over {scope}, {_listed(found)} (Vehtari et al. 2021)."
-    if not all(check.passed for check in result.checks):
-        yield "These values FAILED the convergence checks, so the intervals are not reliable."
 
 
 def _software(versions: Mapping[str, str], sampled: bool) -> str:

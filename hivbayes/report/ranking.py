@@ -68,7 +68,7 @@ def _observations(result: Result) -> str | None:
         if not any(values.size for values in tree["log_likelihood"].data_vars.values()):
             return None
         for name, likelihood in sorted(tree["log_likelihood"].data_vars.items()):
-            observed = tree["observed_data"][name]
+            observed = tree["observed_data"].to_dataset()[name]
             labels = [observed[dim].to_numpy().tolist() for dim in observed.dims]
             # Cells that one run left out and another did not are different data, though stored alike.
             unused = (likelihood == 0).all(["chain", "draw"]).to_numpy().tolist()

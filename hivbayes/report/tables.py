@@ -35,14 +35,15 @@ _FIGURE = re.compile(r"(?:[-+−<>]?[\d.,]+(?:e[-+]\d+)?%?(?: \(.* to .*\))?)?")
 
 
 def cell(value: Any) -> str:
-    """A value as it is printed. Whole numbers, which may be years or exact counts, are never rounded."""
+    """A value as it is printed. Digits before the point are never rounded away, as they may be exact."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if pd.isna(value):
         return ""
     if not isinstance(value, float | np.floating):
         return str(value)
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else rounded(value, 4)
+    number = float(value)
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e15 else rounded(number, 4)
 
 
 def printed(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:

@@ -109,9 +109,13 @@ def _legacy(data: bytes) -> tuple[str, str, str | None]:
 
 
 def _could_be_korean(text: str) -> bool:
-    """Hangul takes the codes of the first 60% of the common Chinese characters, and no others."""
+    """Hangul takes the codes of the first 60% of the common Chinese characters, and no others.
+
+    Unlike Chinese, it is written with spaces between words.
+    """
     leads = [c.encode("gb18030")[0] for c in set(text) if not c.isascii()]
-    return len(leads) >= 6 and max(leads) <= 0xC8
+    spaced = re.search("[一-鿿]{2} [一-鿿]", text)
+    return bool(len(leads) >= 6 or spaced) and max(leads) <= 0xC8
 
 
 def _suggestions(data: bytes) -> list[str]:

@@ -128,11 +128,12 @@ def test_encodings(read, encoding, names):
     assert list(read(text.encode(encoding), "region").frame["region"]) == names
 
 
-def test_an_unusual_code_page_is_asked_for_not_guessed(read):
-    data = "region,year,cases\nМосква,2001,5\nТверь,2001,6\n".encode("koi8-r")
+@pytest.mark.parametrize(("encoding", "names"), [("koi8-r", ["Москва", "Тверь"]), ("cp949", ["서울 남부"])])
+def test_an_unusual_code_page_is_asked_for_not_guessed(read, encoding, names):
+    data = ("region,year,cases\n" + "".join(f"{name},2001,5\n" for name in names)).encode(encoding)
     with pytest.raises(InputError, match="--encoding"):
         read(data, "region")
-    assert list(read(data, "region", encoding="koi8-r").frame["region"]) == ["Москва", "Тверь"]
+    assert list(read(data, "region", encoding=encoding).frame["region"]) == names
 
 
 CELLS = ["year", "cases", "2001", "2002", "5", "1,5", "", "Total", "Q1", "<5", "r", "a b c", '"', "#", "N"]

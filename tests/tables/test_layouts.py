@@ -57,8 +57,8 @@ SAME_SERIES = {
     ),
     "like TabNet": (
         ' Casos de aids\nPeríodo:2001-2003\n"Ano Diagnóstico";"Masculino";"Feminino";"Total"\n'
-        '"2001";12;-;12\n"2002";20;10;30\n"2003";1000;450;1450\n"Total";1032;460;1492\n Fonte: MS/SVS\n Notas:\n'
-        " (1) Casos notificados até 30/06/2004;\n&\n",
+        '"2001";12;-;12\n"2002";20;10;30\n"2003";1000;450;1450\n"Total";1032;460;1492\n'
+        " Fonte: MS/SVS\n Notas:\n (1) Casos notificados até 30/06/2004;\n&\n",
         {"column": "cases=Total"},
     ),
     "like the World Bank": (

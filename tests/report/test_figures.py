@@ -1,0 +1,91 @@
+import io
+import itertools
+import re
+import shutil
+import subprocess
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.text import Text
+from PIL import Image
+
+from hivbayes.inference import Plot
+from hivbayes.plotting import COLOURS, legend, new_figure
+from hivbayes.plotting.style import finish, journal_style
+from hivbayes.report.figures import encode
+
+LONG = "Ханты-Мансийский автономный округ - Югра, 新疆维吾尔自治区"
+
+
+def titled(title):
+    def draw():
+        figure, (axes,) = new_figure(height=1.5)
+        axes.set_title(title)
+        return figure
+
+    return Plot("figure", "", draw)
+
+
+@pytest.mark.parametrize(("width", "millimetres"), [("single", 85), ("double", 180)])
+def test_every_format_has_the_column_width(width, millimetres):
+    files = encode(titled("A"), width)
+    image = Image.open(io.BytesIO(files["png"]))
+    assert image.info["dpi"][0] == pytest.approx(300, abs=0.1)
+    inches = [
+        image.width / 300,
+        float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", files["pdf"])[1]) / 72,
+        float(re.search(rb'width="([\d.]+)pt"', files["svg"])[1]) / 72,
+    ]
+    assert np.array(inches) * 25.4 == pytest.approx(millimetres, abs=0.1)
+
+
+@pytest.mark.filterwarnings("error")  # Matplotlib warns of each letter that no font has
+def test_chinese_and_cyrillic_letters_are_drawn_and_formulas_are_not(tmp_path):
+    title = "云南 Москва $\\frac{a$ <b>"
+    files = encode(titled(title), "double")
+    assert (
+        files["png"] != encode(titled(title.replace("云南", "南云")), "double")["png"]
+    )  # empty boxes would be equal
+    assert b"/Type3" not in files["pdf"]
+    if shutil.which("pdftotext"):
+        (tmp_path / "a.pdf").write_bytes(files["pdf"])
+        done = subprocess.run(["pdftotext", tmp_path / "a.pdf", "-"], capture_output=True, encoding="utf-8")
+        assert title in done.stdout
+        assert not done.stderr
+
+
+def test_the_users_own_settings_change_nothing():
+    plain = encode(titled("A"), "single")
+    with mpl.rc_context({"savefig.bbox": "tight", "text.usetex": True, "axes.facecolor": "red"}):
+        assert encode(titled("A"), "single") == plain
+
+
+@pytest.mark.parametrize("width", ["single", "double"])
+def test_long_labels_stay_inside_the_figure(width):
+    with journal_style(width):
+        figure, panels = new_figure(1, 3)
+        for number, axes in enumerate(panels):
+            axes.plot([1, 2], [1, 1000], label=f"_{number} {LONG}")
+            axes.set(title=LONG, ylabel=LONG, yscale="log")
+        legend(figure)
+        finish(figure)
+        assert len(figure.legends[0].texts) == 3
+        assert len({round(axes.get_position().x0, 2) for axes in panels}) == (1 if width == "single" else 3)
+        assert not [text for text in figure.findobj(Text) if "$" in text.get_text()]
+        drawn = figure.get_tightbbox()
+    assert min(drawn.x0, drawn.y0) >= 0
+    assert drawn.x1 <= figure.get_figwidth() and drawn.y1 <= figure.get_figheight()
+
+
+def test_the_palette_stays_distinct_for_dichromats():
+    """Viénot, Brettel and Mollon's projections of linear RGB. Matplotlib's own colours fail this."""
+    protan = np.array([[0.112, 0.888, 0], [0.112, 0.888, 0], [0.004, -0.004, 1]])
+    deutan = np.array([[0.293, 0.707, 0], [0.293, 0.707, 0], [-0.022, 0.022, 1]])
+
+    def nearest(colours):
+        linear = np.array([mpl.colors.to_rgb(colour) for colour in colours]) ** 2.2
+        seen = [np.clip(linear @ eye.T, 0, 1) ** (1 / 2.2) for eye in (protan, deutan)]
+        return min(np.linalg.norm(a - b) for rows in seen for a, b in itertools.combinations(rows, 2))
+
+    assert nearest(COLOURS) > 0.15 > nearest(list(mpl.colors.TABLEAU_COLORS)[: len(COLOURS)])
