@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivbayes.inference.mixing import mixing
+
 MAX_RHAT = 1.01
 MIN_ESS = 400
 
@@ -27,23 +29,15 @@ class Check:
 
 def diagnose(posterior: xr.Dataset) -> pd.DataFrame:
     """The worst R-hat and effective sample sizes of each variable. Constant cells are passed over."""
-    from arviz_stats.base import array_stats
-
     rows = {}
     for name, variable in posterior.data_vars.items():
         values = variable.transpose(..., "chain", "draw").to_numpy().astype(float, copy=False)
         values = values.reshape(-1, *values.shape[-2:])
         with np.errstate(invalid="ignore"):
             varies = np.ptp(values, axis=(1, 2)) > 1e-12 * np.abs(values).max(axis=(1, 2))
-        if not varies.any():
-            continue
-        values = np.ascontiguousarray(values[varies])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            rows[str(name)] = [
-                np.fmax.reduce(array_stats.rhat(values)),
-                np.fmin.reduce(array_stats.ess(values, method="bulk")),
-                np.fmin.reduce(array_stats.ess(values, method="tail", prob=(0.05, 0.95))),
-            ]
+        if varies.any():
+            figures = mixing(values[varies])
+            rows[str(name)] = [np.fmax.reduce(figures[:, 0]), *figures[:, 1:].min(axis=0)]
     return pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "ess_bulk", "ess_tail"])
 
 
