@@ -1,6 +1,6 @@
 """Coverage and error of `hivbayes diagnoses` on simulated epidemics, beside the spline baseline.
 
-    python benchmarks/diagnoses_coverage.py results.csv [--epidemics 40] [--draws 1000] [--no-cd4]
+    python benchmarks/diagnoses_coverage.py results.csv [--epidemics 40] [--short] [--no-cd4]
 
 The epidemics come from formulas of their own, not from the prior, and run through the full equations. Every
 model option is left at its default. Each epidemic is added to the CSV file when done, and a rerun resumes.
@@ -20,6 +20,7 @@ from hivbayes.diagnoses.stages import BANDS
 
 SHAPES = ("flat, testing rises", "two waves", "rise and fall", "growing")
 QUANTITIES = ("infections", "undiagnosed", "living_with_hiv", "years_to_diagnosis")
+SHORT = {"chains": 2, "tune": 400, "draws": 400, "retries": 0}
 
 
 def epidemic(number: int) -> Simulation:
@@ -75,7 +76,7 @@ def replicate(number: int, cd4: bool, **options: object) -> pd.DataFrame:
         epidemic=number,
         shape=SHAPES[number % len(SHAPES)],
         converged=result.converged,
-        attempts=len(result.attempts),
+        divergences=next(check.value for check in result.checks if check.name == "divergences"),
         cpu_seconds=time.process_time() - started,
     )
 
@@ -115,8 +116,8 @@ def report(rows: pd.DataFrame) -> None:
         print(title, part.groupby(keys).apply(scores).round(1).to_string(), "", sep="\n")
     runs = rows.groupby("epidemic").first()
     print(
-        f"{runs['converged'].sum()} of {len(runs)} passed the checks, {(runs['attempts'] > 1).sum()} with a "
-        f"retry; median {runs['cpu_seconds'].median():.1f} CPU seconds."
+        f"{runs['converged'].sum()} of {len(runs)} passed the checks, and "
+        f"{(runs['divergences'] > 0).sum()} had divergences; median {runs['cpu_seconds'].median():.1f} CPU seconds."
     )
 
 
@@ -124,13 +125,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path)
     parser.add_argument("--epidemics", type=int, default=40)
-    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--short", action="store_true", help="2 chains of 400 draws, with no retry.")
     parser.add_argument("--no-cd4", action="store_true", help="Give the model no CD4 counts.")
     arguments = parser.parse_args()
     path = arguments.results
     done = set(pd.read_csv(path)["epidemic"]) if path.exists() else set()
     for number in sorted(set(range(arguments.epidemics)) - done):
-        rows = replicate(number, not arguments.no_cd4, draws=arguments.draws)
+        rows = replicate(number, not arguments.no_cd4, **(SHORT if arguments.short else {}))
         rows.to_csv(path, mode="a", header=not path.exists(), index=False)
     report(pd.read_csv(path))
 

@@ -16,6 +16,7 @@ MAX_YEARS = 100
 MIN_YEARS = 5
 MAX_COUNT = 1e8
 LONG_LEAD_IN, SHORT_LEAD_IN = 20, 4
+LEAD_IN_SD = 1.0  # of the logarithm of a year's excess over `lead_in_ceiling`
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,11 @@ class Surveillance:
     def first_diagnoses(self) -> int:
         """The first year in which diagnoses are fitted."""
         return int(self.fitted["hiv"].idxmax())
+
+    @property
+    def lead_in_ceiling(self) -> float:
+        """The most diagnoses in a year. Infections before the first counts were hardly far above it."""
+        return float(self.counts.loc[self.fitted["hiv"], "hiv"].max())
 
     @property
     def has_cd4(self) -> bool:

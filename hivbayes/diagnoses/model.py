@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from hivbayes.diagnoses import equations, testing
 from hivbayes.diagnoses.baseline import Baseline
-from hivbayes.diagnoses.data import Surveillance
+from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance
 from hivbayes.diagnoses.observations import CELLS, TYPICAL_OVERDISPERSION, Observations, cell_means, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS, FIRST_BAND, NATURAL_HISTORY, PROGRESSION
@@ -34,6 +34,7 @@ def build_model(data: Surveillance, options: DiagnosesOptions, baseline: Baselin
     guide = _guide(observations, smoother, reference, prior.rates(effects), options.overdispersion)
     with pm.Model(coords=coords) as model:
         infections = smooth_curve("infections", smoother, guide, _data("typical_count", reference), "time")
+        _bound_lead_in(infections, data)
         rates = _diagnosis_rates(prior, effects)
         history = _natural_history(options.progression_sd)
         inputs = pt.concatenate([infections[:, None], rates], axis=1)
@@ -51,6 +52,13 @@ def build_model(data: Surveillance, options: DiagnosesOptions, baseline: Baselin
 
 def _data(name: str, value: Any) -> Any:
     return pm.Data(name, np.array(value, dtype=float, order="C"))
+
+
+def _bound_lead_in(infections: Any, data: Surveillance) -> None:
+    """A trend run backwards through years without counts could otherwise reach any height."""
+    excess = pt.maximum(pt.log(infections) - _data("log_lead_in_ceiling", np.log(data.lead_in_ceiling)), 0)
+    precision = _data("lead_in_precision", (data.years < data.first_fitted) / LEAD_IN_SD**2)
+    pm.Potential("lead_in", -(precision * excess**2).sum() / 2)
 
 
 def _diagnosis_rates(prior: testing.RatePrior, rough: np.ndarray) -> Any:

@@ -41,7 +41,7 @@ def quantities(
         "infections": course.infections,
         "cumulative_infections": course.infections.cumsum(axis=-1),
         "undiagnosed": undiagnosed,
-        "undiagnosed_pct": 100 * undiagnosed / np.where(living > 0, living, np.nan),
+        "undiagnosed_pct": 100 * undiagnosed / np.maximum(np.maximum(living, undiagnosed), 1e-300),
         "living_with_hiv": living,
         "years_to_diagnosis": years_to_diagnosis(rates, history[..., None, :]),
         "diagnoses": diagnoses,
@@ -69,12 +69,12 @@ def diagnosed_alive(
             rate = np.array(assumed[era])
         if year == data.first_diagnoses and options.diagnosed_before is not None:
             alive, result[..., :index] = np.full_like(alive, options.diagnosed_before), np.nan
-        at_risk = alive + diagnoses[..., index] / 2
+        at_risk = np.maximum(alive + diagnoses[..., index] / 2, 0)
         if np.isnan(deaths):
             deaths = np.minimum(rate * errors[..., era], 1) * at_risk
         else:
             rate = deaths / np.maximum(at_risk, 1)
-        alive = result[..., index] = np.maximum(alive + diagnoses[..., index] - deaths, 0)
+        alive = result[..., index] = alive + diagnoses[..., index] - deaths
     return result
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from hivbayes.diagnoses import testing
 from hivbayes.diagnoses.baseline import Baseline
-from hivbayes.diagnoses.data import Surveillance, spans
+from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance, spans
 from hivbayes.diagnoses.observations import TYPICAL_OVERDISPERSION
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import UNTREATED_MORTALITY, probability_falling
@@ -168,6 +168,11 @@ def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -
 
 def _priors(data: Surveillance, options: DiagnosesOptions) -> Iterator[str]:
     yield f"Yearly infections had a random-walk prior of unknown step size ({Smoother(options.prior)})."
+    if data.years[0] < data.first_fitted:
+        yield (
+            f"Before {data.first_fitted}, infections above {data.lead_in_ceiling:,.0f} a year had a "
+            f"half-normal penalty (log SD {LEAD_IN_SD:g})."
+        )
     if options.delay:
         yield (
             f"The time to diagnosis had a prior standard deviation of about {testing.delay_sd(options):g} "

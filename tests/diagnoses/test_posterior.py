@@ -1,0 +1,149 @@
+"""Every fit here shares one compiled model."""
+
+import numpy as np
+import pytest
+from pytensor.compile.mode import Mode
+from scipy.special import expit
+from scipy.stats import poisson
+
+import hivbayes
+from hivbayes.diagnoses import testing
+from hivbayes.diagnoses.equations import solve_yearly
+from hivbayes.diagnoses.observations import observe
+from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.simulate import simulate
+from hivbayes.diagnoses.stages import BANDS, NATURAL_HISTORY, rate_for_delay, years_to_diagnosis
+from hivbayes.inference.compiled import compile_model
+
+SHORT = {"chains": 2, "tune": 300, "draws": 200, "retries": 0, "jobs": 1, "progress": False}
+
+
+def plateau(t):
+    return 900 * expit((t - 1985) / 1.5)
+
+
+def more_testing(t):
+    return np.outer((t >= 1984) * (0.08 + 0.25 * expit((t - 2010) / 3)), [1, 1.1, 1.2, 1.8])
+
+
+def compare(result, truth):
+    """The share of years whose interval holds the truth, and the mean error relative to it."""
+    rows = result.select(truth.name).rename(index=int).loc[truth.index]
+    covered = truth.between(rows["lower"] * (1 - 1e-9), rows["upper"] * (1 + 1e-9))
+    return covered.mean(), (rows["estimate"] - truth).abs().sum() / truth.sum()
+
+
+@pytest.fixture(scope="module")
+def demo(root):
+    return hivbayes.run(root / "models" / "diagnoses.toml", jobs=1, progress=False)
+
+
+@pytest.mark.parametrize("name", ["infections", "undiagnosed", "living_with_hiv", "years_to_diagnosis"])
+def test_the_demo_converges_on_its_truth(demo, simulation, name):
+    assert demo.converged and not demo.warnings
+    coverage, error = compare(demo, simulation.truth[name])
+    assert coverage >= 0.85 and error < 0.08
+
+
+def test_the_dip_in_testing_is_not_taken_for_one_in_infections(demo):
+    rates = demo.draws("diagnosis_rate").sel(band=BANDS[0])
+    assert float((rates.sel(time="2020") / rates.sel(time="2019")).median()) == pytest.approx(0.75, abs=0.1)
+
+
+def test_the_outputs_agree_with_each_other(demo):
+    undiagnosed, table = demo.draws("undiagnosed"), demo.tables["ecdc_results"]
+    np.testing.assert_allclose(demo.draws("undiagnosed_by_stage").sum("stage"), undiagnosed)
+    np.testing.assert_allclose(
+        demo.draws("undiagnosed_pct"), 100 * undiagnosed / demo.draws("living_with_hiv")
+    )
+    np.testing.assert_allclose(table[["N_Und", "N_Und_LB", "N_Und_UB"]], demo.select("undiagnosed"))
+    np.testing.assert_allclose(
+        table["Cum_Inf_M"] - table["Cum_HIV_M"], table["N_Und"] + table["Cum_Und_Dead_M"], rtol=0.02
+    )
+    falling = demo.select("probability_falling")["estimate"]
+    assert falling["2005"] < 0.01 and falling["2018"] > 0.99
+
+
+def test_a_saved_result_is_redrawn(demo, tmp_path):
+    demo.save(tmp_path)
+    page = hivbayes.write_report(hivbayes.load(tmp_path), tmp_path).read_text(encoding="utf-8")
+    assert "simulated data" in page and "Spline maximum likelihood" in page
+    assert (tmp_path / "figures" / "stages.png").is_file() and (
+        tmp_path / "tables" / "ecdc_results.csv"
+    ).is_file()
+
+
+@pytest.mark.parametrize("dropped", [[], list(BANDS)], ids=["with CD4", "with concurrent AIDS alone"])
+def test_more_testing_is_not_taken_for_more_infections(dropped):
+    simulation = simulate(range(1980, 2019), plateau, more_testing, seed=2)
+    table = simulation.table.set_index("year").loc[1998:].drop(columns=dropped)
+    assert table.loc[2012, "hiv"] > 1.3 * table.loc[2000, "hiv"]
+    result = hivbayes.analyse("diagnoses", table.reset_index(), **SHORT)
+    for name in ("infections", "undiagnosed"):
+        coverage, error = compare(result, simulation.truth.loc[1998:, name])
+        assert coverage >= 0.85 and error < 0.15
+
+
+def test_diagnoses_alone_carry_the_uncertainty_of_their_delay():
+    rate = rate_for_delay(4)
+    simulation = simulate(range(1980, 2019), plateau, lambda t: np.full((len(t), 4), rate), seed=3)
+    table = simulation.table.loc[simulation.table["year"] >= 2000, ["year", "hiv"]]
+    result = hivbayes.analyse("diagnoses", table, delay=4, delay_sd=0.5, **SHORT)
+    assert float(result.draws("years_to_diagnosis").sel(time="2010").std()) == pytest.approx(0.5, rel=0.25)
+    coverage, error = compare(result, simulation.truth.loc[2000:, "undiagnosed"])
+    assert coverage >= 0.85 and error < 0.1
+
+
+def test_a_step_in_testing_is_recovered():
+    simulation = simulate(
+        range(1980, 2019), plateau, lambda t: np.outer((t >= 1984) * np.where(t < 2006, 0.1, 0.2), np.ones(4))
+    )
+    rates = hivbayes.analyse("diagnoses", simulation.table, steps=2006, **SHORT).draws("diagnosis_rate")
+    assert float((rates.sel(time="2006") / rates.sel(time="2005")).median()) == pytest.approx(2, rel=0.1)
+
+
+def test_the_posterior_is_near_the_tools_fit(reference):
+    result = hivbayes.analyse("diagnoses", reference / "cd4-diagnoses" / "ecdc_test2.zip", **SHORT)
+    assert result.select("cumulative_infections").loc["2018", "estimate"] == pytest.approx(32206, rel=0.05)
+    posterior, spline = (
+        result.select("undiagnosed", name).loc["2000":"2015"] for name in ("posterior", "mle")
+    )
+    np.testing.assert_allclose(posterior["estimate"], spline["estimate"], rtol=0.15)
+
+
+def test_the_gradient_matches_finite_differences(table):
+    compiled = compile_model(hivbayes.build_model("diagnoses", table))
+    steps = 1e-5 * np.eye(len(compiled.start))
+    above, below = (compiled.density(compiled.start + sign * steps)[0] for sign in (1, -1))
+    gradient = compiled.density(compiled.start[None])[1][0]
+    np.testing.assert_allclose(gradient, (above - below) / 2e-5, rtol=1e-4, atol=1e-3)
+
+
+def test_poisson_counts_with_uncertain_progression(table, prepared):
+    """The likelihood of this other graph, evaluated without compiling it, against SciPy's."""
+    model = hivbayes.build_model("diagnoses", table, overdispersion=False, progression_sd=0.2)
+    wanted = model.replace_rvs_by_values(
+        [model[name] for name in ("infections", "diagnosis_rate", "natural_history")]
+    )
+    slow = Mode("py", "minimum_compile")
+    evaluate = model.compile_fn([*wanted, model.logp(model["counts"])], inputs=model.value_vars, mode=slow)
+    point = {
+        value.name: np.zeros([len(model.coords[dim]) for dim in model.named_vars_to_dims.get(value.name, ())])
+        for value in model.value_vars
+    }
+    point |= {"infections_step_log__": np.array(-2.0), "history_errors": np.array([0.0] * 7 + [1.0])}
+    infections, rates, history, found = evaluate(point)
+    np.testing.assert_allclose(history, NATURAL_HISTORY * np.exp([0] * 7 + [0.2]))
+    cells = observe(prepared(table))
+    means = cells.means(solve_yearly(infections, rates, history))
+    assert found == pytest.approx(poisson.logpmf(cells.counts, means).sum())
+
+
+def test_the_prior_of_the_rates_is_as_documented(table, prepared):
+    data = prepared(table, dips="none")
+    prior = testing.rate_prior(data, DiagnosesOptions())
+    change = np.diff(prior.design.mean(axis=1), axis=0)[data.years[:-1] >= 1984]
+    lags = np.abs(np.subtract.outer(*2 * [np.arange(len(change))]))
+    documented = 0.04**2 * np.exp(-lags / 15) + 0.03**2 * (lags == 0)
+    np.testing.assert_allclose(change * prior.typical_variance @ change.T, documented, atol=1e-12)
+    assert 3 < years_to_diagnosis(prior.rates(np.zeros(len(prior.names)))[-1]) < 5
