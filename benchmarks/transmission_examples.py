@@ -15,7 +15,7 @@ DATA = Path(__file__).resolve().parents[1] / "data"
 
 
 def six_state_files(random: np.random.Generator) -> dict[str, pd.DataFrame]:
-    """The author's parameters from 1994: people living with HIV, and venue samples of 1,000 at a bias of 4."""
+    """The author's values from 1994: people living with HIV, and venue samples of 1,000 at a bias of 4."""
     dynamics = SixState()
     values = AUTHORS_VALUES | {"population": 100_000, "initial_infected": 2}
     states = dynamics.precise.solve(*dynamics.arguments(values), np.arange(18.0))[1:, :6]

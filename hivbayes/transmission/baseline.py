@@ -45,7 +45,7 @@ def structural_choices(problem: Problem) -> Iterator[Problem]:
 def identify(problem: Problem) -> Identified:
     """Minimise the sum over series of sum((model - observed)^2) / sum(observed^2), within the priors' bounds.
 
-    The paper's first step asks for k_B, gamma_B and beta_B at which the sub-model rests at the observed sizes.
+    The paper's first step seeks k_B, gamma_B and beta_B at which the sub-model rests at the observed sizes.
     That is one equation in three unknowns, which `Maladaptation.equilibrium` solves exactly for k_B. So every
     trial here is a solution of the first step, and the second step chooses among them.
     """
@@ -63,7 +63,7 @@ def identify(problem: Problem) -> Identified:
     position = np.zeros(len(problem.free))
     if problem.free:
         draws = np.random.default_rng(0).normal(size=(400, len(problem.free)))
-        starts = draws[np.argsort((gaps(draws) ** 2).sum(axis=1))[:3]]
+        starts = draws[np.argsort((gaps(draws) ** 2).sum(axis=1))[:2]]
         position = min((descend(gaps, start) for start in starts), key=lambda result: result.cost).x
     values = problem.values(position[None, None])
     if not np.isfinite(problem.expected(values)).all():

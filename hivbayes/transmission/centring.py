@@ -39,7 +39,7 @@ def descend(gaps: Any, start: np.ndarray, evaluations: int = 60) -> Any:
         above, below = gaps(x + np.array([steps, -steps]))
         return (above - below).T / (2 * _STEP)
 
-    return least_squares(gaps, start, jacobian, bounds=(-6, 6), max_nfev=evaluations, ftol=1e-5)
+    return least_squares(gaps, start, jacobian, bounds=(-6, 6), max_nfev=evaluations, ftol=1e-4)
 
 
 def find_mode(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -50,7 +50,7 @@ def find_mode(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         return np.concatenate([residuals(problem, problem.values(positions * ~noisy)), positions], axis=-1)
 
     draws = np.random.default_rng(0).normal(size=(1000, len(problem.free))) * ~noisy
-    starts = draws[np.argsort((gaps(draws) ** 2).sum(axis=1))[:4]]
+    starts = draws[np.argsort((gaps(draws) ** 2).sum(axis=1))[:3]]
     best = min((descend(gaps, start) for start in starts), key=lambda result: result.cost)
     if not np.isfinite(problem.expected(problem.values(best.x))).all():
         raise InputError("The equations cannot be solved with these priors. Check that rates are per year.")
@@ -136,7 +136,7 @@ class Centring:
     def positions(self, x: Sequence[Any], c: Sequence[Any]) -> tuple[list[Any], Any]:
         """The positions and the log Jacobian, given that x[0] is the root of `gap`.
 
-        The shifts and the scale depend only on coordinates that stay as they are, so the Jacobian is the scale.
+        Each coordinate is moved by a function of those before it, so the Jacobian is the one scale.
         """
         root, *point = x
         if not self.direction.any():

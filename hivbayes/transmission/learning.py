@@ -15,7 +15,8 @@ def parameter_table(problem: Problem, values: Values | None, level: float) -> pd
     """Each parameter's prior and its source; with posterior `values`, also what was learnt.
 
     `distance` is the largest gap between the prior and posterior distribution functions. `strained` marks a
-    posterior with a quarter of its mass in the outer 2.5% of the prior, on a side where the prior could reach further.
+    posterior with a quarter of its mass in the outer 2.5% of the prior,
+    on a side where the prior could reach further.
     """
     prior = problem.values(problem.draw_prior(np.random.default_rng(0), 4000)) if values else {}
     rows = []

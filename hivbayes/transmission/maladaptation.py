@@ -40,6 +40,8 @@ class Maladaptation(MassAction):
             "transmission_drugs": 1,
             "maladaptation": 1,
             "readaptation": -1,
+            "mixing_alcohol": -1,
+            "mixing_drugs": -1,
         }
 
     def parameters(self, population: float, series: Sequence[str]) -> dict[str, Parameter]:

@@ -18,7 +18,7 @@ from hivbayes.transmission.problem import Problem
 from hivbayes.transmission.study import Study
 
 # The posterior has steep corners, where the longer steps of the usual settings diverge.
-TUNING = Tuning("low_rank", target_accept=0.99, jitter=0.5)
+TUNING = Tuning(target_accept=0.99, jitter=0.5)
 SAMPLER_LIMIT = 3e-3  # a tenth of the least noise that the default prior allows
 OUTPUT_LIMIT = 1e-4
 

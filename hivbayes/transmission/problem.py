@@ -144,11 +144,11 @@ class Problem:
     def design(self) -> Design:
         return Design.build(self.observations, self.dynamics, self.start, self.detail)
 
-    @property
+    @cached_property
     def times(self) -> np.ndarray:
         return np.arange(self.observations["year"].max() - self.start + 2.0)
 
-    @property
+    @cached_property
     def counts(self) -> np.ndarray:
         return (self.observations["value"] * self.observations["scale"]).to_numpy(float)
 

@@ -42,7 +42,7 @@ def log_outcomes(dynamics: Dynamics, values: Values, years: int, changes: np.nda
 
 
 def by_adjoint(dynamics: Dynamics, values: Values, years: int) -> np.ndarray:
-    """Elasticities (..., names, outcomes) from one backward solution of the adjoint equations for each outcome."""
+    """Elasticities (..., names, outcomes): one backward solution of the adjoint equations each."""
     initial, rates = dynamics.arguments(values)
     states, pullback = dynamics.precise.solve_with_pullback(initial, rates, np.arange(years + 1.0))
     weights, found = _weights(dynamics), []

@@ -97,7 +97,7 @@ class SixState(ThreeState):
     def __init__(self, share_at_start: bool = False) -> None:
         self.share_at_start = share_at_start
         names = ("contact_rate_high", "contact_rate_low", "infectivity_acute", "infectivity_chronic")
-        self.drivers = dict.fromkeys(names, 1)
+        self.drivers = dict.fromkeys((*names, "assortativity"), 1)
 
     def parameters(self, population: float, series: Sequence[str]) -> dict[str, Parameter]:
         share = {"share_high_at_start": Parameter(fixed(0.1), AUTHOR, most=1, positive=True)}

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from hivbayes.ode import IntegrationError, System, compiling, maximum, minimum
+from hivbayes.ode import Formula, IntegrationError, System, compiling, maximum, minimum, normal_cdf
 
 
 def chain(t, y, p, u):
@@ -152,3 +152,23 @@ def test_the_operation_agrees_with_the_arrays(mode):
     results = pytensor.function(variables, outputs, mode=mode)(*POINT[:2], np.asfortranarray(POINT[2]))
     for result, value in zip(results, [expected, *pullback(WEIGHTS)], strict=True):
         np.testing.assert_allclose(result, value, rtol=1e-12)
+
+
+def cubic(x, c):
+    return [x[0] ** 3 + x[0] * x[1] - c[0], normal_cdf(x[0]) * x[1]]
+
+
+def test_a_formula_and_its_root_match_closed_forms():
+    import pytensor
+    import pytensor.tensor as pt
+    from scipy.stats import norm
+
+    formula, x = Formula(cubic, arguments=2, constants=1), pt.dvector()
+    root = formula.root(x, [10.0])
+    result = formula.symbolic(root, [10.0])[1]
+    function = pytensor.function([x], [root, result, pytensor.grad(result, x)], mode="FAST_COMPILE")
+    found, value, gradient = function([-4.0, 1.0])
+    np.testing.assert_allclose(found, [2, 1])
+    assert value == pytest.approx(norm.cdf(2))
+    np.testing.assert_allclose(gradient, [0, norm.cdf(2) - norm.pdf(2) * 2 / 13], atol=1e-12)
+    assert np.isnan(function([0.0, np.nan])[0][0])

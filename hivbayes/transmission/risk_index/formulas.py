@@ -53,7 +53,7 @@ def terms(factors: pd.DataFrame) -> pd.DataFrame:
 
 
 def classify(prevalence: pd.Series, factors: pd.DataFrame) -> pd.Series:
-    """Lo below a prevalence of 0.1% and Ge from 1%; between them CS or CA, as STIs or alcoholism stand higher.
+    """Lo below a prevalence of 0.1% and Ge from 1%; else CS or CA, as STIs or alcoholism stand higher.
 
     The paper names the classes and gives no rule. `factors` holds rates relative to their means.
     """

@@ -28,7 +28,7 @@ def standardised(regions: Regions) -> tuple[pd.DataFrame, pd.Series]:
 
 
 def build_model(regions: Regions) -> pm.Model:
-    """A region's force is the regression's, times a gamma factor of mean 1 and standard deviation `spread`."""
+    """A region's force is the regression's, times a gamma factor of mean 1 and deviation `spread`."""
     predictors, counted = standardised(regions)[0], regions.cases.notna()
     with pm.Model(
         coords={"term": list(predictors.columns), "counted_region": list(counted.index[counted])}
