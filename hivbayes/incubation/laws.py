@@ -14,7 +14,7 @@ AGE_EFFECT = "age_effect"
 FORMS = {
     "weibull": (("shape", "scale"), ("shape", "median")),
     "exponential": (("mean",), ("scale",), ("median",), ("rate",)),
-    "two-stage": (("shape1", "scale1", "shape2", "scale2"),),
+    "two-stage": (("shape1", "scale1", "shape2", "scale2"), ("shape1", "shape2", "scale", "ratio")),
 }
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -35,12 +35,13 @@ def cdf(family: str, parameters: Mapping[str, Any], years: Any, age: Any = None,
     if family != "two-stage":
         shape, scale = shape_and_scale(parameters)
         return _weibull(years, shape, scale * stretch, xp)
-    shape, scale = parameters["shape1"], parameters["scale1"] * stretch
+    scale1, scale2 = stage_scales(parameters)
+    shape, scale = parameters["shape1"], scale1 * stretch
     passed = _weibull(years, shape, scale, xp)
     hazard = -xp.log1p(-passed[..., None] * _SHARES) + 1e-300
     first = (scale + 0 * passed)[..., None] * hazard ** (1 / shape)
     rest = (years + 0 * passed)[..., None] - first
-    return passed * (_weibull(rest, parameters["shape2"], parameters["scale2"], xp) * _SHARE_WEIGHTS).sum(-1)
+    return passed * (_weibull(rest, parameters["shape2"], scale2, xp) * _SHARE_WEIGHTS).sum(-1)
 
 
 def shape_and_scale(parameters: Mapping[str, Any]) -> tuple[Any, Any]:
@@ -51,6 +52,14 @@ def shape_and_scale(parameters: Mapping[str, Any]) -> tuple[Any, Any]:
     if "rate" in parameters:
         return shape, 1 / parameters["rate"]
     return shape, parameters["mean" if "mean" in parameters else "scale"]
+
+
+def stage_scales(parameters: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The scales of a two-stage law. `scale` is their sum, and `ratio` the first over the second."""
+    if "ratio" not in parameters:
+        return parameters["scale1"], parameters["scale2"]
+    second = parameters["scale"] / (1 + parameters["ratio"])
+    return second * parameters["ratio"], second
 
 
 def _weibull(years: Any, shape: Any, scale: Any, xp: Any) -> Any:
@@ -74,13 +83,23 @@ class Law:
 
     def quantile(self, share: float) -> float:
         """The years by which `share` of those infected at 30 have AIDS."""
-        return float(np.exp(brentq(lambda log: self.cdf(np.exp(log)) - share, -60, 60)))
+        return float(np.exp(brentq(lambda log: self.cdf(np.exp(log)) - share, -25, 25)))
 
     def stretched(self, factor: float) -> "Law":
         """The known law whose every incubation time is `factor` times as long."""
         powers = {"rate": -1} | dict.fromkeys(("scale", "scale1", "scale2", "median", "mean"), 1)
         parameters = {name: value * factor ** powers.get(name, 0) for name, value in self.parameters.items()}
         return replace(self, parameters=parameters, spread=None)
+
+    def at_age(self, age: float) -> "Law":
+        """The known law of those infected at `age`, which no longer depends on age."""
+        parameters = {name: value for name, value in self.parameters.items() if name != AGE_EFFECT}
+        factor = float(np.exp(self.parameters.get(AGE_EFFECT, 0.0) * (age - REFERENCE_AGE) / 10))
+        if self.family != "two-stage":
+            return Law(self.family, parameters).stretched(factor)
+        first, second = stage_scales(parameters)
+        shapes = {name: parameters[name] for name in ("shape1", "shape2")}
+        return Law(self.family, shapes | {"scale1": first * factor, "scale2": second})
 
     def __str__(self) -> str:
         parts = ", ".join(f"{name.replace('_', ' ')} {value:.4g}" for name, value in self.parameters.items())

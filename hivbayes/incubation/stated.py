@@ -18,7 +18,7 @@ _RANGE_IN_DEVIATIONS = 2 * 1.959964
 _SAVED = {
     "weibull": {"shape": "shape", "median": "median_years"},
     "exponential": {"median": "median_years"},
-    "two-stage": {name: name for name in FORMS["two-stage"][0]},
+    "two-stage": {name: name for name in FORMS["two-stage"][1]},
 }
 
 
@@ -32,7 +32,9 @@ def parse_law(text: str) -> Law:
     if names not in [sorted(form) for form in FORMS[family]]:
         forms = " or ".join(f"{family}:" + ",".join(f"{name}=N" for name in form) for form in FORMS[family])
         raise InputError(f"Write {forms}, with decimal points.")
-    values = {name: _centre_and_deviation(name, value) for name, _, value in items}
+    if len({name for name, _, _ in items}) < len(items):
+        raise InputError(f"{AGE_EFFECT} is given twice.")
+    values = {name: centre_and_deviation(name, value) for name, _, value in items}
     deviations = np.array([deviation for _, deviation in values.values()])
     spread = np.diag(deviations)[:, deviations > 0] if deviations.any() else None
     law = Law(family, {name: centre for name, (centre, _) in values.items()}, spread)
@@ -41,7 +43,7 @@ def parse_law(text: str) -> Law:
     return law
 
 
-def _centre_and_deviation(name: str, text: str) -> tuple[float, float]:
+def centre_and_deviation(name: str, text: str) -> tuple[float, float]:
     try:
         ends = [float(part) for part in text.split("..", 1)]
     except ValueError:
@@ -49,6 +51,10 @@ def _centre_and_deviation(name: str, text: str) -> tuple[float, float]:
     if not all(map(math.isfinite, ends)) or ends[0] > ends[-1]:
         raise InputError(f"{name} must be finite, and a range must run from low to high.")
     if name == AGE_EFFECT:
+        if max(map(abs, ends)) > 1:
+            raise InputError(
+                f"{name} must lie between -1 and 1: ten years of age multiply times by its exp()."
+            )
         return (ends[0] + ends[-1]) / 2, (ends[-1] - ends[0]) / _RANGE_IN_DEVIATIONS
     if ends[0] <= 0 or (name.startswith("shape") and not (ends[0] >= 0.2 and ends[-1] <= 20)):
         raise InputError(f"{name} must be positive, and a shape between 0.2 and 20.")

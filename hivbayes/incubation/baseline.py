@@ -1,0 +1,180 @@
+"""Maximum likelihood, with a profile for each parameter that tells whether its maximum exists."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import minimize
+from scipy.stats import norm
+
+from hivbayes.incubation.data import People
+from hivbayes.incubation.hazard import median_years
+from hivbayes.incubation.laws import AGE_EFFECT
+from hivbayes.incubation.likelihood import design, log_likelihood
+
+MEDIAN = "median_years"
+# What is fitted besides the length of the law, which is given by its median or by its scale.
+OTHERS = {"exponential": (), "weibull": ("shape",), "two-stage": ("shape1", "shape2", "ratio")}
+RANGES = {
+    MEDIAN: (1e-4, 1e6),
+    "scale": (1e-4, 1e6),
+    "shape": (0.2, 20.0),
+    "shape1": (0.5, 8.0),
+    "shape2": (0.5, 8.0),
+    "ratio": (0.01, 100.0),
+    AGE_EFFECT: (-3.0, 3.0),
+}
+# A maximum that stands less than this above the edge of the range is none.
+_LEVEL = 2e-3
+_LONGEST_MEDIAN = 100.0
+
+
+def to_free(name: str, value: np.ndarray | float) -> np.ndarray:
+    return np.asarray(value) if name == AGE_EFFECT else np.log(value)
+
+
+def from_free(name: str, value: np.ndarray | float) -> np.ndarray:
+    return np.asarray(value) if name == AGE_EFFECT else np.exp(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """At each of `values`, how far the highest log-likelihood lies below its supremum.
+
+    Each side runs until the drop is large, or to the edge of the parameter's range. `open_above` says that
+    only the range of another parameter gives the interval an upper end, and `stray` the same of the maximum.
+    """
+
+    name: str
+    values: np.ndarray
+    drops: np.ndarray
+    open_above: bool = False
+    stray: bool = False
+
+    @property
+    def estimate(self) -> float | None:
+        """The maximum-likelihood estimate, or None if the likelihood is as high at an edge."""
+        if self.stray or min(self.drops[[0, -1]]) < _LEVEL:
+            return None
+        return float(self.values[self.drops.argmin()])
+
+    @property
+    def identified(self) -> bool:
+        """Whether the 95% interval has two ends and, for a time, lies within a human life."""
+        lower, upper = self.interval(0.95)
+        floor = -np.inf if self.name == AGE_EFFECT else 0
+        return floor < lower and upper < (_LONGEST_MEDIAN if self.name in (MEDIAN, "scale") else np.inf)
+
+    def interval(self, level: float) -> tuple[float, float]:
+        """The likelihood-ratio interval. An end that the range does not hold is 0 or infinite."""
+        free, roots = to_free(self.name, self.values), np.sqrt(2 * self.drops)
+        target, best = norm.ppf((1 + level) / 2), int(roots.argmin())
+        signed = PchipInterpolator(free, roots * np.sign(np.arange(len(free)) - best))
+        lower = signed.solve(-target, extrapolate=False).min() if roots[0] > target else -np.inf
+        upper = signed.solve(target, extrapolate=False).max() if roots[-1] > target else np.inf
+        upper = np.inf if self.open_above else upper
+        return float(from_free(self.name, lower)), float(from_free(self.name, upper))
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The supremum of the log-likelihood, a law that all but reaches it, and each parameter's profile."""
+
+    log_likelihood: float
+    parameters: dict[str, float]
+    profiles: dict[str, Profile]
+
+
+class _Search:
+    """Climbs the likelihood, and remembers the highest point that any climb has reached."""
+
+    def __init__(self, family: str, people: People) -> None:
+        self.family, self.arrays = family, design(family, people)
+        self.others = (*OTHERS[family], *([] if people.age is None else [AGE_EFFECT]))
+        self.ranges = RANGES | ({"ratio": (1.0, 100.0)} if people.age is None else {})
+        if family == "two-stage":
+            self.ranges[AGE_EFFECT] = (-1.0, 1.0)
+        self.first_step = 0.7 / np.sqrt(people.event.sum())
+        self.highest, self.best = -np.inf, dict[str, float]()
+        self.guess = dict.fromkeys(self.others, 1.8) | dict.fromkeys((MEDIAN, "scale"), people.years.max())
+        self.guess[AGE_EFFECT] = 0.0
+
+    def law(self, point: dict[str, float]) -> dict[str, float]:
+        if "scale" in point:
+            return point
+        rest = {name: point[name] for name in self.others}
+        return rest | {"scale": point[MEDIAN] / median_years(self.family, rest | {"scale": 1.0})}
+
+    def climb(self, start: dict[str, float], held: str = "") -> tuple[float, dict[str, float]]:
+        names = ["scale" if held == "scale" else MEDIAN, *self.others]
+        fixed, moved = {name: start[name] for name in names if name == held}, [n for n in names if n != held]
+
+        def law_at(free: np.ndarray) -> dict[str, float]:
+            return self.law(fixed | {n: float(from_free(n, x)) for n, x in zip(moved, free, strict=True)})
+
+        def cost(free: np.ndarray) -> float:
+            total = -log_likelihood(self.family, law_at(free), self.arrays).sum()
+            # The far slopes are exponentially steep, and would throw a line search.
+            return float(1e4 * np.arcsinh(total / 1e4)) if np.isfinite(total) else 1e7
+
+        bounds = np.array([to_free(name, np.array(self.ranges[name])) for name in moved]).reshape(-1, 2)
+        free = np.clip([to_free(name, start[name]) for name in moved], *bounds.T)
+        with np.errstate(all="ignore"):
+            if moved:
+                options = {"ftol": 1e-10, "gtol": 1e-4, "maxiter": 100}
+                free = minimize(cost, free, method="L-BFGS-B", bounds=bounds, options=options).x
+            height, law = float(-1e4 * np.sinh(cost(free) / 1e4)), law_at(free)
+            point = law | {MEDIAN: float(median_years(self.family, law))}
+        if height > self.highest:
+            self.highest, self.best = height, point
+        return height, point
+
+    def trace(self, name: str, depth: float) -> dict[float, float]:
+        """The profile, outwards from the best point in steps that each lose about as much likelihood."""
+        centre, edges = self.best, to_free(name, np.array(self.ranges[name]))
+        origin = float(np.clip(to_free(name, centre[name]), *edges))
+        heights = {origin: self.highest}
+        for sign, edge in zip((-1, 1), edges, strict=True):
+            place, point, root, step = origin, centre, 0.0, self.first_step / (5 if name == AGE_EFFECT else 1)
+            while root < depth and place != edge:
+                ahead = float(np.clip(place + sign * step, *edges))
+                held = {name: float(from_free(name, ahead))}
+                height, found = self.climb(point | held, name)
+                # On a plateau a climb cannot move, so a fresh one must confirm the drop.
+                if point[MEDIAN] > 30 * self.guess[MEDIAN] and len(self.others) > (name in self.others):
+                    height, found = max(
+                        (height, found), self.climb(self.guess | held, name), key=lambda x: x[0]
+                    )
+                rise = np.sqrt(2 * max(self.highest - height, 0)) - root
+                if rise > 1.5 and step > 1e-4:
+                    step /= 3
+                    continue
+                heights[ahead], place, point, root = height, ahead, found, root + rise
+                step = min(step * np.clip(0.6 / max(rise, 1e-9), 0.5, 2), 2.0)
+        return heights
+
+
+def maximise(family: str, people: People, level: float = 0.95) -> Maximum:
+    search = _Search(family, people)
+    starts: list[dict[str, float]] = [{}, {MEDIAN: float(np.median(people.years[people.event]))}]
+    if family == "two-stage":
+        starts += [{"ratio": ratio, "shape1": 3.5, "shape2": 1.0} for ratio in (0.3, 1.0, 3.0)]
+    for start in starts:
+        search.climb(search.guess | start)
+    depth = max(norm.ppf((1 + level) / 2), 1.96) + 0.6
+    # A profile may come upon a higher hill, and all are then traced again from there.
+    for _ in range(3):
+        before = search.highest
+        traces = {name: search.trace(name, depth) for name in (MEDIAN, "scale", *search.others)}
+        if search.highest < before + _LEVEL / 2:
+            break
+    profiles = {}
+    for name, heights in traces.items():
+        free, found = np.array(sorted(heights.items())).T
+        profiles[name] = Profile(name, from_free(name, free), found.max() - found)
+    effect = profiles.get(AGE_EFFECT)
+    if effect and not effect.identified and profiles[MEDIAN].interval(0.95)[1] > people.years.max():
+        # The length at age 30 is then carried over from other ages, as far as the effect's range allows.
+        for name in (MEDIAN, "scale"):
+            profiles[name] = replace(profiles[name], open_above=True, stray=effect.estimate is None)
+    return Maximum(search.highest, {name: search.best[name] for name in ("scale", *search.others)}, profiles)
