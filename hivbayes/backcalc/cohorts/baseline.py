@@ -35,6 +35,8 @@ class Block:
 class CohortsPath:
     """Tikhonov's estimate for the block-diagonal A and B, cohort by cohort. `weights` multiply alpha."""
 
+    closed_form = True
+
     def __init__(self, blocks: Sequence[Block], weights: Sequence[float]) -> None:
         paths = [TikhonovPath(b.kernel, b.counts, np.diff(np.eye(len(b.years)), axis=0)) for b in blocks]
         self._paths, self._size = list(zip(paths, weights, strict=True)), sum(len(b.counts) for b in blocks)
@@ -47,15 +49,15 @@ class CohortsPath:
         """The cohorts' infections, end to end."""
         return np.concatenate([path.solve(alpha * weight) for path, weight in self._paths])
 
-    def residual(self, alpha: float) -> float:
-        return sum(float(path.residual(alpha * weight)) for path, weight in self._paths)
+    def residual(self, alpha: np.ndarray | float) -> np.ndarray:
+        return np.sum([path.residual(alpha * weight) for path, weight in self._paths], axis=0)
 
-    def criterion(self, alpha: float) -> np.ndarray:
-        freedom = sum(float(path.freedom(alpha * weight)) for path, weight in self._paths)
+    def criterion(self, alpha: np.ndarray | float) -> np.ndarray:
+        freedom = np.sum([path.freedom(alpha * weight) for path, weight in self._paths], axis=0)
         return criterion(self.residual(alpha), freedom, self._size)
 
-    def left_out(self, alpha: float) -> float:
-        return sum(float(path.left_out(alpha * weight)) for path, weight in self._paths)
+    def left_out(self, alpha: np.ndarray | float) -> np.ndarray:
+        return np.sum([path.left_out(alpha * weight) for path, weight in self._paths], axis=0)
 
 
 class GroupsPath(TikhonovPath):
@@ -176,9 +178,9 @@ def _tikhonov(
                 if choice.edge
                 else "cannot bring the fit within the noise"
             )
-            warnings.append(f"The alpha of the {label(name)} estimate {cause}, so that estimate is fragile.")
+            warnings.append(f"The alpha of the {_title(name)} estimate {cause}, so that estimate is fragile.")
     sentence = (
-        f"The {label(name)} estimate minimised the squared residuals plus alpha times the squared first "
+        f"The {_title(name)} estimate minimised the squared residuals plus alpha times the squared first "
         f"differences {penalty}, with alpha = {alpha:.3g} {how}."
     )
     return Baseline(name, path.solve(alpha), sentence, tuple(warnings), curve)
@@ -223,7 +225,13 @@ def _signed(baseline: Baseline) -> Baseline:
     if not (negative := int((values < -1e-9 * np.abs(values).max()).sum())):
         return baseline
     warning = (
-        f"The {label(baseline.name)} estimate is negative in {negative} years of single cohorts (down to "
-        f"{rounded(values.min())}), and is shown as it is."
+        f"The {_title(baseline.name)} estimate is negative in {negative:,} of the "
+        f"{np.count_nonzero(values):,} cells by cohort and year (down to {rounded(values.min())}), and is "
+        "shown as it is."
     )
     return replace(baseline, warnings=(*baseline.warnings, warning))
+
+
+def _title(name: str) -> str:
+    """A method's name within a sentence."""
+    return label(name) if name.startswith("tikhonov") else label(name).lower()

@@ -19,6 +19,8 @@ from hivbayes.backcalc.cohorts.truth import ALL
 from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting.marks import tick_number
 
+_LABEL_BOX = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+
 
 def sections(result: Result) -> list[Section]:
     """Those of a series, which show the sums over cohorts, with the ages and cohorts after the first two."""
@@ -54,9 +56,13 @@ def _cohort_section(result: Result) -> Section:
             for name in result.options["show_cohorts"]
         ),
     ]
-    if result.options["cohort_alpha"] == "separate":
-        caption = "Criterion (7) against alpha in single cohorts. A dot marks its minimum."
-        plots.append(Plot("cohort-criterion", caption, partial(cohort_criterion, result)))
+    first, curves = result.options["show_cohorts"][0], result.tables.get("cohort_criterion")
+    if curves is not None and len(own := curves[curves["cohort"] == first]):
+        caption = (
+            f"The score by which the smoothing of the {first} cohort was chosen. A dot marks the choice."
+        )
+        alone = replace(result, tables={"criterion": own})
+        plots.append(Plot("cohort-criterion", caption, partial(classical.scores, alone)))
     tables = {}
     if "errors" in result.tables:
         rows = result.tables["errors"]
@@ -81,9 +87,11 @@ def lexis(result: Result) -> Figure:
     figure.colorbar(mesh, label="Infections per year and year of age", format=FuncFormatter(tick_number))
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel="Year of infection")
     for born in range((years[0] - ages[-1]) // 10 * 10, years[-1] - ages[0], 10):
-        axes.axline((born, 0), slope=1, color="0.35", linewidth=0.5, linestyle=":")
+        axes.axline((born, 0), slope=1, color="0.55", linewidth=0.9, linestyle=":")
         if years[0] - born >= ages[0] and years[0] + 2 - born < ages[-1]:
-            axes.text(years[0] - 0.3, years[0] - born + 0.7, f"born {born}", fontsize="small", color="0.3")
+            axes.text(
+                years[0] - 0.3, years[0] - born + 0.7, f"born {born}", fontsize="small", bbox=_LABEL_BOX
+            )
     unseen = int(result.details["unseen_from"]) - 0.5
     hatching = {"facecolor": "none", "edgecolor": "0.7", "hatch": "//", "linewidth": 0}
     axes.axvspan(unseen, years[-1] + 0.5, label="Data say little", **hatching)  # type: ignore[arg-type]
@@ -170,17 +178,6 @@ def cohort(result: Result, name: str) -> Figure:
     ages.set_xlabel(f"Age of those born in {name}")
     ages.xaxis.set_major_locator(MaxNLocator(integer=True))
     plotting.legend(figure)
-    return figure
-
-
-def cohort_criterion(result: Result) -> Figure:
-    shown, curves = result.options["show_cohorts"], result.tables["cohort_criterion"]
-    figure, panels = _grid([f"Born {name}" for name in shown], "", most=3)
-    for axes, name in zip(panels, shown, strict=True):
-        axes.clear()
-        axes.set_title(f"Born {name}")
-        if len(curve := curves[(curves["method"] == "tikhonov") & (curves["cohort"] == name)]):
-            classical._draw_score(axes, curve, plotting.BASELINES[0])
     return figure
 
 

@@ -24,7 +24,7 @@ from hivbayes.inference import Fit, Result, Tuning, sample, summarise
 from hivbayes.inference.estimates import join
 from hivbayes.tables import Period, Table
 
-TUNING = Tuning("diag", 0.9)
+TUNING = Tuning("diag", 0.95)
 
 
 def draw(problem: CohortProblem) -> Fit:

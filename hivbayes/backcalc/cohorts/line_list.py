@@ -70,7 +70,7 @@ def _part_years(dates: pd.Series) -> list[tuple[int, str]]:
     """The first and last year, if a month or more of it is emptier than chance explains."""
     found = []
     for date, word in ((dates.min(), "begins"), (dates.max(), "ends")):
-        empty = (date.dayofyear - 1 if word == "begins" else 365 - date.dayofyear) / 365
+        empty = (date.day_of_year - 1 if word == "begins" else 365 - date.day_of_year) / 365
         cases, beside = (int((dates.dt.year == date.year + step).sum()) for step in (0, -1))
         # The first year of an epidemic may well fill late. The last is also held against the one before.
         chance = (1 - empty) ** max(cases, beside / 2) if word == "ends" else (1 - empty) ** (cases / 3)

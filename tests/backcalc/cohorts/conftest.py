@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from hivbayes.backcalc.cohorts.problem import pose
+from hivbayes.backcalc.cohorts.simulate import expected_cases, in_groups, long_table, spread_over_ages
+from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.reading import read
+from hivbayes.backcalc.simulate import epidemic
+from hivbayes.incubation.stated import DEFAULT, parse_law
+
+YEARS, AGES = np.arange(1982, 1994), np.arange(15, 45)
+
+
+@pytest.fixture(scope="session")
+def infections():
+    """Simulated, by year and age: a peak, at ages that rise."""
+    return spread_over_ages(epidemic("peak", len(YEARS), 30_000), AGES, 24, 29)
+
+
+@pytest.fixture(scope="session")
+def everyone(infections):
+    """Their cases at every age that anyone reaches."""
+    counts = np.random.default_rng(0).poisson(expected_cases(infections, AGES, parse_law(DEFAULT)))
+    return long_table(counts, YEARS, AGES[0] + np.arange(counts.shape[1]), "cases")
+
+
+@pytest.fixture(scope="session")
+def single(everyone):
+    return everyone[everyone["age"] <= AGES[-1]].reset_index(drop=True)
+
+
+@pytest.fixture(scope="session")
+def grouped(everyone):
+    return in_groups(everyone, [15, 20, 25, 30, 35, 40])
+
+
+@pytest.fixture(scope="session")
+def posed():
+    """The problem and the warnings of a DataFrame or a file."""
+
+    def posed(source, **values):
+        options = BackcalcOptions.parse({"start": 1982} | values)
+        problem, _, warnings = pose(read(source, options, ()), options)
+        return problem, warnings
+
+    return posed

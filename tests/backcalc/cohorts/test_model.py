@@ -1,0 +1,183 @@
+"""All sampling here shares one compiled model. Other likelihoods and laws are evaluated, not compiled."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from pytensor.compile.mode import Mode
+from scipy import stats
+
+import hivbayes
+from hivbayes.backcalc.cohorts import outputs
+from hivbayes.backcalc.cohorts.model import build
+from hivbayes.backcalc.cohorts.simulate import expected_cases
+from hivbayes.backcalc.cohorts.surface import STEP_UNCERTAINTY, TYPICAL_STEPS
+from hivbayes.backcalc.fit import sections
+from hivbayes.incubation.laws import Law
+from hivbayes.incubation.stated import DEFAULT, parse_law
+
+QUIET = {"start": 1982, "jobs": 1, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def result(grouped):
+    return hivbayes.analyse("backcalc", grouped, oldest=44, forecast=2, tune=400, **QUIET)
+
+
+def test_recovers_years_and_ages(result, infections):
+    assert result.converged
+    totals, truth = result.select("infections"), infections.sum(axis=1)
+    assert ((totals["lower"] < truth) & (truth < totals["upper"])).mean() > 0.8
+    assert totals["estimate"][:7].sum() == pytest.approx(truth[:7].sum(), rel=0.08)
+    lower, upper = np.quantile(result.draws("infections_by_age"), [0.025, 0.975], axis=(0, 1))
+    assert np.average((lower < infections) & (infections < upper), weights=infections) > 0.85
+    surface, ages = result.draws("infections_by_age").mean(("chain", "draw")).to_numpy(), np.arange(15, 45)
+    np.testing.assert_allclose(
+        (surface @ ages / surface.sum(axis=1))[2:7], (infections @ ages / truth)[2:7], atol=1
+    )
+
+
+def test_beats_tikhonov(result, infections):
+    rows = result.estimates.query("quantity == 'infections_by_age'")
+    errors = {
+        name: np.abs(own["estimate"] - infections.T.ravel()).mean() for name, own in rows.groupby("method")
+    }
+    assert errors["posterior"] < 0.7 * errors["tikhonov"]
+
+
+def test_a_cohorts_rows_follow_its_diagonal(result):
+    surface = result.draws("infections_by_age")
+    diagonal = np.stack([surface.sel(time=str(year), age=year - 1960) for year in range(1982, 1994)], axis=-1)
+    kernel = expected_cases(np.eye(12)[:, :1], [0], parse_law(DEFAULT)).sum(axis=1)
+    cases = np.stack([diagonal[..., : year + 1] @ kernel[year::-1] for year in range(12)], axis=-1)
+    for quantity, draws in (
+        ("infections", diagonal),
+        ("cumulative_infections", diagonal.cumsum(axis=-1)),
+        ("cases", cases),
+        ("not_yet_ill", (diagonal - cases).cumsum(axis=-1)),
+    ):
+        expected = np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1)).T
+        np.testing.assert_allclose(result.select(quantity, group="1960")[:12], expected, rtol=1e-4)
+        assert (
+            len(result.select(quantity, "tikhonov", "1960")) == len(result.select(quantity, "tikhonov")) == 12
+        )
+
+
+def test_totals_are_sums_in_every_draw(result):
+    draws = result.draws
+    np.testing.assert_allclose(draws("infections_by_age_group").sum("age_group"), draws("infections"))
+    ill = draws("cases")[..., :12].cumsum("case_time").to_numpy()
+    np.testing.assert_allclose(ill + draws("not_yet_ill"), draws("cumulative_infections"))
+
+
+def test_the_forecast_is_of_the_cases_to_come(result, infections):
+    coming = expected_cases(
+        np.vstack([infections, 0 * infections[:2]]), np.arange(15, 45), parse_law(DEFAULT)
+    )
+    rows, truth = result.select("forecast_cases"), coming.sum(axis=1)[-2:]
+    assert list(rows.index) == ["1994", "1995"]
+    assert ((rows["lower"] < truth) & (truth < rows["upper"])).all()
+
+
+def test_a_saved_result_draws_its_ages(result, tmp_path):
+    result.save(tmp_path / "out")
+    plots = {plot.name: plot for part in sections(hivbayes.load(tmp_path / "out")) for plot in part.plots}
+    heat = plots["lexis"].draw().axes[0].collections[0].get_array()
+    np.testing.assert_allclose(heat, result.draws("infections_by_age").median(("chain", "draw")).T)
+    assert [axes.get_title() for axes in plots["cases-by-age"].draw().axes][::5] == ["15-19", "40+"]
+    assert all(plots[name].draw().axes[0].has_data() for name in ("ages", "cohorts", "cases", "not-yet-ill"))
+
+
+def test_sensitivity_refits_move_the_total(grouped):
+    few = grouped.query("year < 1989")
+    result = hivbayes.analyse(
+        "backcalc", few, sensitivity=True, draws=50, tune=80, chains=2, retries=0, **QUIET
+    )
+    rows = result.tables["sensitivity"].query("quantity == 'cumulative_infections' and time == '1985'")
+    totals = rows.set_index("variant")["estimate"]
+    assert totals["20% shorter"] < totals["as fitted"] < totals["25% longer"]
+    assert len(totals) == 7
+
+
+def test_quebec_agrees_with_its_yearly_totals(reference):
+    source = reference / "aids-series" / "quebec_age_by_year.csv"
+    options = {"end": 1993, "tune": 400, "jobs": 1, "progress": False}
+    ages = hivbayes.analyse("backcalc", source, **options)
+    assert ages.converged
+    by_age = ages.select("cumulative_infections")
+    totals = hivbayes.analyse("backcalc", source, sum_over="age_group", **options).select(
+        "cumulative_infections"
+    )
+    assert by_age["estimate"].between(totals["lower"], totals["upper"]).all()
+    assert totals["estimate"].between(by_age["lower"], by_age["upper"]).all()
+
+
+def evaluate(model, seed):
+    """Every variable, potential and log-density at a random point, in plain Python."""
+    random, plain = np.random.default_rng(seed), Mode("py", "minimum_compile")
+    sizes = {name: (len(model.coords[dims[0]]),) for name, dims in model.named_vars_to_dims.items()}
+    point = {
+        value.name: random.normal(-2.0 * ("log__" in value.name), 0.3, sizes.get(variable.name, ()))
+        for variable, value in zip(model.free_RVs, model.value_vars, strict=True)
+    }
+    named = [*model.free_RVs, *model.deterministics, *model.potentials]
+    graphs = [*model.replace_rvs_by_values(named), model.logp(model["counts"])]
+    function = model.compile_fn(graphs, inputs=model.value_vars, mode=plain, on_unused_input="ignore")
+    return dict(zip([*(variable.name for variable in named), "counts"], function(point), strict=True))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"likelihood": "negative-binomial", "smoothing": 0.05, "prior": "log-second-differences"},
+        {"likelihood": "relative", "treatment": "1988=0.6", "mortality": 0.02, "detection": 0.8},
+        {"incubation": "weibull:shape=2..3,median=8..12,age_effect=-0.2..-0.1", "forecast": 1},
+    ],
+)
+def test_the_likelihood_is_of_the_infections_that_are_reported(grouped, posed, options):
+    frame = grouped.assign(cases=(grouped["cases"] + 1).astype(object))
+    if options.get("likelihood") != "relative":
+        frame.loc[2, "cases"] = "<5"
+    problem = posed(frame, **options)[0]
+    values, counts = evaluate(build(problem), 0), problem.cases.counts
+    draw = xr.Dataset(
+        {name: (("chain", "draw", *[f"{name}_axis"] * v.ndim), v[None, None]) for name, v in values.items()}
+    )
+    draw = draw.rename(infections_axis="time")
+    derived = outputs.totals(problem, draw)
+    law = Law(
+        "weibull",
+        {name: float(values.get(f"incubation_{name}", v)) for name, v in problem.law.parameters.items()},
+    )
+    means = problem.expected(derived["infections_by_age"][0, 0].to_numpy(), problem.lexis.kernels(law))
+    np.testing.assert_allclose(
+        derived["cases"][0, 0, :12], problem.yearly @ means, rtol=0.03 if "incubation" in options else 1e-9
+    )
+    if "incubation" in options:
+        drawn = problem.lexis.drawn_kernels(
+            "weibull", {name: np.array([v]) for name, v in law.parameters.items()}
+        )
+        means = problem.expected(derived["infections_by_age"][0, 0].to_numpy(), drawn[0])
+
+    spread = values.get("dispersion", 1.0)
+    laws = {
+        "poisson": stats.poisson,
+        "negative-binomial": lambda mean: stats.nbinom(spread**-2, 1 / (1 + mean * spread**2)),
+    }
+    if problem.options.likelihood == "relative":
+        assert values["counts"] == pytest.approx(stats.lognorm(spread, scale=means).logpdf(counts).sum())
+    else:
+        noise = laws[problem.options.likelihood]
+        assert values["counts"] == pytest.approx(noise(means[:-1]).logpmf(counts).sum())
+        assert values["censored_counts"].sum() == pytest.approx(noise(means[-1]).logcdf(4))
+    assert ("infections_step" in values) != ("smoothing" in options)
+
+
+def test_where_the_counts_say_nothing_the_prior_of_ages_remains(single):
+    """With next to no cases the steps must keep their stated prior, whatever the guide's coordinates."""
+    faint = single.query("year < 1988 and age < 30").assign(cases=1e-6)
+    result = hivbayes.analyse("backcalc", faint, youngest=15, tune=300, retries=0, **QUIET)
+    for name, median in TYPICAL_STEPS.items():
+        steps = result.draws(f"age_{name}_step")
+        assert np.log(steps / median).mean() == pytest.approx(0, abs=0.08)
+        assert np.log(steps).std() == pytest.approx(STEP_UNCERTAINTY, abs=0.08)
+        assert (result.draws(f"age_{name}") / steps).std() == pytest.approx(1, abs=0.05)
