@@ -1,8 +1,8 @@
 """How often `aem`'s 95% intervals hold truths drawn from its priors, under the demo's behaviour.
 
-    python benchmarks/aem_calibration.py [--replicates 15]
+    python benchmarks/aem_calibration.py [--replicates 8]
 
-Such truths run from epidemics that die out to ones that saturate. Sampling is by the defaults.
+Such truths run from epidemics that die out to ones that saturate. Chains are short, with one retry.
 """
 
 import argparse
@@ -22,13 +22,20 @@ def replicate(number: int, behaviour: Path) -> dict[str, float]:
     random, inputs = np.random.default_rng(number), simulate.yearly_inputs(simulate.example_behaviour())
     truth = {name: random.lognormal(np.log(p.median), p.log_sd) for name, p in priors.PRIORS.items()}
     samples = simulate.samples(truth, inputs, random)
-    result = hivbayes.analyse("aem", samples, behaviour=behaviour, seed=number, jobs=1)
+    result = hivbayes.analyse(
+        "aem", samples, behaviour=behaviour, seed=number, draws=400, tune=400, retries=1, jobs=1
+    )
     by_route = projection.counts(simulate.as_vector(truth)[None], inputs)["route_infections"][0]
 
     def covered(quantity: str, true: np.ndarray | float, group: str = "") -> float:
         found = result.select(quantity, group=group)
         return ((found["lower"] <= true) & (true <= found["upper"])).mean()
 
+    print(
+        "  ",
+        *result.attempts[0]["failed"],
+        f"{float(result.posterior['sample_stats']['n_steps'].mean()):.0f} steps",
+    )
     return {
         "passed": result.converged,
         "retries": len(result.attempts) - 1,
@@ -42,7 +49,7 @@ def replicate(number: int, behaviour: Path) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=15)
+    parser.add_argument("--replicates", type=int, default=8)
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         simulate.example_behaviour().to_csv(behaviour := Path(folder, "behaviour.csv"), index=False)

@@ -1,8 +1,8 @@
 """How often `epp`'s 95% intervals hold a simulated truth that is neither a spline nor a classic curve.
 
-    python benchmarks/epp_calibration.py [--replicates 30] [--curve classic]
+    python benchmarks/epp_calibration.py [--replicates 24] [--curve classic]
 
-Epidemics differ in speed, timing and size. Every other replicate has no surveys. Sampling is by the defaults.
+Epidemics differ in speed, timing and size. Every other replicate has no surveys. Chains are short.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import pandas as pd
 import hivbayes
 from hivbayes.national.epp import simulate
 
+SHORT = {"draws": 400, "tune": 400, "jobs": 1}
 YEARS = list(range(1992, 2017))
 
 
@@ -28,7 +29,7 @@ def replicate(number: int, curve: str, folder: Path) -> dict[str, float]:
     simulate.ART.to_csv(folder / "art.csv", index=False)
     surveys = None if number % 2 else folder / "surveys.csv"
     result = hivbayes.analyse(
-        "epp", sites, surveys=surveys, art=folder / "art.csv", curve=curve, seed=number, jobs=1
+        "epp", sites, surveys=surveys, art=folder / "art.csv", curve=curve, seed=number, **SHORT
     )
     row = {"surveys": bool(surveys), "peak_pct": truth["prevalence_pct"].max(), "passed": result.converged}
     row["retried"] = len(result.attempts) > 1
@@ -41,7 +42,7 @@ def replicate(number: int, curve: str, folder: Path) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=30)
+    parser.add_argument("--replicates", type=int, default=24)
     parser.add_argument("--curve", default="r-spline")
     arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:

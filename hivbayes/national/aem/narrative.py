@@ -63,7 +63,7 @@ def cautions(setting: Setting, draws: xr.Dataset, scores: np.ndarray) -> Iterato
         yield f"These inputs were not given, and are placeholders that describe no country: {listed}."
     sampled = set(setting.samples["group"])
     if unseen := [name for name in setting.groups if name not in sampled | {"other_men", "clients"}]:
-        yield f"No prevalence was given for {', '.join(unseen)}: those estimates rest on behaviour and priors."
+        yield f"No prevalence was given for {', '.join(unseen)}: those estimates rest on behaviour alone."
     fitted = draws["prevalence_pct"].median(("chain", "draw")).reindex(group=list(GROUPS)).to_numpy() / 100
     gaps = pd.Series(standardised_gaps(setting, fitted, setting.medians[priors.NOISE]))
     spread = (gaps**2).groupby(setting.samples["group"].to_numpy()).mean() ** 0.5

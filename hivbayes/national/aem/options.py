@@ -15,10 +15,10 @@ class AemOptions(Options):
         None,
         ge=1950,
         le=2100,
-        description="First year of the epidemic. Default: 1985, or five years before the first data if earlier.",
+        description="First year of the epidemic. Default: 1985, or earlier if the data begin before 1990.",
     )
     forecast: int = Field(10, ge=0, le=30, description="Years to project beyond the last year of prevalence.")
     prior: Pairs = Field(
         default_factory=dict,
-        description="A parameter's median and the sd of its logarithm, as in risk_needle=0.008,0.3; sd 0 fixes it.",
+        description="A parameter's median and log sd, as in risk_needle=0.008,0.3; sd 0 fixes it.",
     )

@@ -123,9 +123,9 @@ def fit_spline(group: Group, count: int) -> np.ndarray:
         inputs = curves.yearly_inputs(transmission, group.entry[:span], group.coverage[:span])
         states = SPLINE.solve(initial, constants, group.years[: span + 1], inputs, strict=False)
         priors = [
-            (coefficients - curves.COEFFICIENT_MEAN) / curves.COEFFICIENT_SD,
+            (coefficients - curves.coefficient_means(count)) / curves.COEFFICIENT_SD,
             np.diff(coefficients, 2) / curves.BEND_SCALE,
-            np.sqrt(2 * curves.outside(log_seed, *curves.LOG_SEED_RANGE))[:, None],
+            curves.outside(log_seed, *curves.LOG_SEED_RANGE)[:, None],
         ]
         return np.hstack([misfit(states, bias), *priors])
 

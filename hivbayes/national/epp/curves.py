@@ -13,9 +13,11 @@ from hivbayes.national.epp.history import STAGES
 
 type Arguments = tuple[Any, Any, Any]  # initial state, constants, transmission rate
 
+_EDGE = 0.7
+
 # r-spline
 MOST_TRANSMISSION = 4.0
-COEFFICIENT_MEAN, COEFFICIENT_SD = -2.75, 1.5
+FIRST_COEFFICIENT, LAST_COEFFICIENT, COEFFICIENT_SD = -1.5, -3.75, 1.5
 BEND_SCALE, BEND_FREEDOM = 0.6, 6.0
 LOG_SEED_RANGE = float(np.log(1e-14)), float(np.log(0.0025))
 DRIFT_SD = 0.06
@@ -27,8 +29,13 @@ RECRUITMENT_MEAN, RECRUITMENT_SCALE = 100.0, 50.0
 
 
 def outside(value: Any, low: Any, high: Any, xp: Any = np) -> Any:
-    """Minus the log-density of a uniform law whose edges fall off logistically, over about one unit."""
-    return xp.logaddexp(0, low - value) + xp.logaddexp(0, value - high)
+    """A standard normal score that makes a uniform law with soft edges: near 0 within them, 1.3 at them."""
+    return xp.logaddexp(0, 1 + (low - value) / _EDGE) + xp.logaddexp(0, 1 + (value - high) / _EDGE)
+
+
+def coefficient_means(count: int) -> np.ndarray:
+    """Before any data, r is expected to fall from about 0.7 to 0.1 as an epidemic matures."""
+    return np.linspace(FIRST_COEFFICIENT, LAST_COEFFICIENT, count)
 
 
 def spline_basis(span: int, count: int) -> np.ndarray:

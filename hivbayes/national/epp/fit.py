@@ -25,7 +25,7 @@ PARAMETERS = (
     "site_bias",
     "survival_years",
 )
-_MOST_ERROR = 0.02
+_MOST_ERROR, _EXPLOSIVE_GROWTH = 0.02, 2 * np.log(2)
 
 
 def model(inputs: Inputs, options: EppOptions) -> "pm.Model":
@@ -46,7 +46,16 @@ def model(inputs: Inputs, options: EppOptions) -> "pm.Model":
 def fit(inputs: Inputs, options: EppOptions) -> Result:
     data = prepare(inputs, options)
     groups, sampled = data.groups, None
-    estimates, warnings = list(_classical(groups)), [*data.warnings, *narrative.cautions(groups, options)]
+    best = [baseline.fit_classic(group, priors=False) for group in groups]
+    estimates, warnings = (
+        list(_classical(groups, best)),
+        [*data.warnings, *narrative.cautions(groups, options)],
+    )
+    if abrupt := [g for g, point in zip(groups, best, strict=True) if np.exp(point[1]) > _EXPLOSIVE_GROWTH]:
+        warnings.append(
+            f"The least-squares curve for {narrative.named(abrupt)} doubles in under six months at first, as "
+            "it does when no data show the rise. Do not quote its early years."
+        )
     if not options.baseline_only:
         from hivbayes.national.epp.pooling import integration_error, sample_groups
 
@@ -82,10 +91,9 @@ def _summaries(posterior: xr.Dataset, level: float) -> list[pd.DataFrame]:
     return [summarise(posterior[name], level) for name in names if name in posterior]
 
 
-def _classical(groups: Sequence[Group]) -> Iterator[pd.DataFrame]:
+def _classical(groups: Sequence[Group], points: Sequence[np.ndarray]) -> Iterator[pd.DataFrame]:
     series = {}
-    for group in groups:
-        best = baseline.fit_classic(group, priors=False)
+    for group, best in zip(groups, points, strict=True):
         series[group.name] = projection.yearly(
             baseline.classic_states(group, best[None])[0], group.population
         )

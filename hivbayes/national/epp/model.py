@@ -52,7 +52,7 @@ def _spline(group: Group, start: np.ndarray, rate: Any) -> curves.Arguments:
     count = len(start) - 2
     coefficients = pm.Normal(
         "coefficients",
-        curves.COEFFICIENT_MEAN,
+        constant("coefficient_means", curves.coefficient_means(count)),
         curves.COEFFICIENT_SD,
         dims=_dimension("spline", range(count)),
         initval=constant("first_coefficients", start[:-2]),
@@ -66,7 +66,7 @@ def _spline(group: Group, start: np.ndarray, rate: Any) -> curves.Arguments:
     anchor = pm.Flat("anchor", initval=constant("first_anchor", start[-2]))
     weights = constant("anchor_weights", curves.anchor_weights(group))
     log_seed = pm.Deterministic("log_seed", curves.spline_log_seed(anchor, transmission, weights))
-    pm.Potential("seed_prior", -curves.outside(log_seed, *curves.LOG_SEED_RANGE, xp=pt))
+    pm.Potential("seed_prior", -0.5 * curves.outside(log_seed, *curves.LOG_SEED_RANGE, xp=pt) ** 2)
     return curves.spline_arguments(log_seed, transmission, rate, pt)
 
 
@@ -77,7 +77,7 @@ def _classic(group: Group, start: np.ndarray, rate: Any, entry: Any) -> curves.A
     )
     lead = curves.classic_start(pm.Flat("takeoff", initval=first[0]), growth)
     pm.Deterministic("start_year", lead + constant("first_year", group.years[0] + 0.5))
-    pm.Potential("start_prior", -curves.outside(lead, 0, constant("span", group.span), pt))
+    pm.Potential("start_prior", -0.5 * curves.outside(lead, 0, constant("span", group.span), pt) ** 2)
     at_risk = pm.Uniform("at_risk_share", 0, 1, initval=pt.sigmoid(first[2]))
     # The curve responds to phi sharply near zero and hardly at all beyond 100, so its asinh is sampled.
     stretched = pm.Flat("recruitment_asinh", initval=first[3])

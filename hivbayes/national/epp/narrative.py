@@ -54,7 +54,7 @@ def summary(groups: Sequence[Group], rows: pd.DataFrame, options: EppOptions) ->
         yield f"{text}."
 
 
-def _named(groups: Sequence[Group]) -> str:
+def named(groups: Sequence[Group]) -> str:
     return ", ".join(group.name for group in groups) or "this population"
 
 
@@ -62,7 +62,7 @@ def cautions(groups: Sequence[Group], options: EppOptions) -> Iterator[str]:
     if assumed := [group for group in groups if group.surveys.empty and group.bias]:
         level = assumed[0].sites["prevalence_pct"].mean() / 100
         yield (
-            f"No survey fixes the level for {_named(assumed)}. Sites are taken to differ from the population "
+            f"No survey fixes the level for {named(assumed)}. Sites are taken to differ from the population "
             f"by {options.bias:g} probits, as antenatal clinics do: {rounded(100 * level, 2)}% at the sites "
             f"means {rounded(100 * ndtr(ndtri(level) - options.bias), 2)}%. If they sample the population "
             f"itself, give {'--representative GROUP' if assumed[0].name else '--bias 0'}."
@@ -76,11 +76,11 @@ def cautions(groups: Sequence[Group], options: EppOptions) -> Iterator[str]:
         )
     if rare := [group for group in groups if (group.sites["prevalence_pct"] == 0).mean() > 0.25]:
         yield (
-            f"Over a quarter of the samples for {_named(rare)} had nobody positive. The likelihood counts "
+            f"Over a quarter of the samples for {named(rare)} had nobody positive. The likelihood counts "
             "half a person in each, which overstates so low a prevalence. Pool small sites."
         )
     if thin := [group for group in groups if len(group.data_years) < 5]:
-        yield f"There are fewer than five years of data for {_named(thin)}: the curve's shape is largely the prior's."
+        yield f"With under five years of data, the curve for {named(thin)} owes much to the prior."
 
 
 def misfits(groups: Sequence[Group], posterior: xr.Dataset) -> Iterator[str]:
@@ -105,7 +105,7 @@ def misfits(groups: Sequence[Group], posterior: xr.Dataset) -> Iterator[str]:
         for kind, score in scores.items():
             if years := [str(year) for year in score.index[score.abs() > 3.5]]:
                 yield (
-                    f"The curve for {_named([group])} misses the {kind} of {', '.join(years)} by more than "
+                    f"The curve for {named([group])} misses the {kind} of {', '.join(years)} by more than "
                     "3.5 standard errors, so its intervals are too narrow. Check those data, or try "
                     f"{'more --splines' if 'coefficients' in posterior else '--curve r-spline'}."
                 )
@@ -155,9 +155,10 @@ def _curve(options: EppOptions) -> str:
         )
     return (
         f"For the posterior, logit(r / {curves.MOST_TRANSMISSION:g}) of the transmission rate r was a sum of "
-        f"{options.splines} cubic B-splines (after Hogan and others 2010), with "
-        f"Normal({curves.COEFFICIENT_MEAN:g}, {curves.COEFFICIENT_SD:g}) coefficients whose second "
-        f"differences were multivariate t (scale {curves.BEND_SCALE:g}, {curves.BEND_FREEDOM:g} degrees of "
-        "freedom). The first prevalence was log-uniform from 1e-14 to 0.0025, with soft edges. After the "
-        f"last data, ln r took a random walk with yearly sd {curves.DRIFT_SD:g}."
+        f"{options.splines} cubic B-splines (after Hogan and others 2010). Their coefficients were normal, "
+        f"with means falling from {curves.FIRST_COEFFICIENT:g} to {curves.LAST_COEFFICIENT:g} and sd "
+        f"{curves.COEFFICIENT_SD:g}, and their second differences multivariate t (scale "
+        f"{curves.BEND_SCALE:g}, {curves.BEND_FREEDOM:g} degrees of freedom). The first prevalence was "
+        "log-uniform from 1e-14 to 0.0025, with soft edges. After the last data, ln r took a random walk "
+        f"with yearly sd {curves.DRIFT_SD:g}."
     )
