@@ -14,6 +14,7 @@ from hivbayes.inference import Check, Plot, Result, Section
 from hivbayes.inference.checks import diagnose
 from hivbayes.plotting import COLOURS, new_figure
 from hivbayes.report.loo import MAX_PARETO_K, Loo, standard_error
+from hivbayes.report.tables import with_interval
 
 MIN_BFMI = 0.3
 _CHECK_NAMES = {
@@ -71,32 +72,37 @@ def diagnostics_section(result: Result, scores: Mapping[str, Loo]) -> Section:
     tree, plots = result.posterior, []
     if tree is not None and "sample_stats" in tree:
         posterior = tree["posterior"].to_dataset()
-        variables = diagnose(posterior).dropna(subset="ess_bulk")
-        if not variables.empty:
-            tables["The worst cell of each variable"] = _variable_table(variables)
+        tables["Parameters that are single numbers"] = _parameter_table(posterior, result.level)
+        slowest = next((check.where for check in result.checks if check.name == "ess_bulk"), "")
+        if slowest in posterior:
             energy = tree["sample_stats"]["energy"].to_numpy()
             text += _energy_remarks(energy)
             caption = (
                 "Rank plot of the variable that mixed most slowly: chains that agree have level bars. "
                 "Energy plot: the sampler explores well when the two distributions are of similar width."
             )
-            slowest = posterior[variables["ess_bulk"].idxmin()]
-            plots.append(Plot("diagnostics", caption, partial(_figure, slowest, energy)))
+            plots.append(Plot("diagnostics", caption, partial(_figure, posterior[slowest], energy)))
     if scores:
         tables["Leave-one-out cross-validation (PSIS-LOO)"] = _loo_table(scores)
         text.append(_loo_remark(Loo.join(list(scores.values()))))
     return Section("Can the fit be trusted?", [" ".join(text)], plots, tables)
 
 
-def _variable_table(variables: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "Variable": variables.index,
-            "R-hat": [f"{value:.3f}" for value in variables["r_hat"]],
-            "Bulk ESS": np.floor(variables["ess_bulk"].to_numpy()),
-            "Tail ESS": np.floor(variables["ess_tail"].to_numpy()),
-        }
-    )
+def _parameter_table(posterior: xr.Dataset, level: float) -> pd.DataFrame:
+    """The checks cover every cell of every variable; doing that again here would take most of the time."""
+    scalars = posterior[[name for name, values in posterior.data_vars.items() if values.ndim == 2]]
+    quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
+    rows = [
+        (
+            name,
+            with_interval(*np.quantile(scalars[name].astype(float), quantiles)),
+            f"{r_hat:.3f}",
+            *np.floor(sizes),
+        )
+        for name, r_hat, *sizes in diagnose(scalars).itertuples(name=None)
+    ]
+    estimate = f"Median ({100 * level:g}% interval)"
+    return pd.DataFrame(rows, columns=["Parameter", estimate, "R-hat", "Bulk ESS", "Tail ESS"])
 
 
 def _loo_table(scores: Mapping[str, Loo]) -> pd.DataFrame:
