@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from hivbayes.transmission.baseline import METHOD
 from hivbayes.transmission.observations import DEPENDENCE, VENUE
 from hivbayes.transmission.options import TransmissionOptions
 from hivbayes.transmission.priors import OWN
@@ -34,7 +35,20 @@ def cautions(
         yield from _misfit(tables["comparison"], parameters, options.level)
     if "converged" in tables.get("choices", ()) and not tables["choices"]["converged"].all():
         yield "The fits of some structural choices failed a convergence check: do not quote their rows."
+    if study.has_hiv and _starts_late(study, parameters):
+        yield (
+            "The fit needs so many first cases that they fill over a tenth of the group in which they are "
+            "put. The epidemic is probably older than the model: give its true --start."
+        )
     yield from _assumptions(study, parameters)
+
+
+def _starts_late(study: Study, parameters: pd.DataFrame) -> bool:
+    dynamics, values = study.problem.dynamics, parameters[METHOD].to_dict()
+    if "estimate" in parameters:
+        values |= parameters["estimate"].dropna().to_dict()
+    cases = values["initial_infected"] * np.reshape(dynamics.start(values)[1], (-1, len(dynamics.groups)))
+    return bool((cases.sum(axis=0) > 0.1 * np.array(dynamics.equilibrium(values))).any())
 
 
 def _misfit(comparison: pd.DataFrame, parameters: pd.DataFrame, level: float) -> Iterator[str]:

@@ -228,3 +228,9 @@ def test_baselines_import_no_pymc(root):
         "assert 'pymc' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], cwd=root, check=True)
+
+
+def test_an_epidemic_older_than_the_model_is_reported():
+    frames = (SERIES, SERIES.assign(living_with_hiv=40_000))
+    results = [hivbayes.analyse("transmission", frame, **SIX, baseline_only=True) for frame in frames]
+    assert [any("true --start" in text for text in result.warnings) for result in results] == [False, True]

@@ -73,8 +73,12 @@ def prepare(table: Table, options: RiskIndexOptions) -> Regions:
             row=row,
             column="population",
         )
-    if {"region", "new_cases", "class"} & set(options.predictors):
-        raise table.error("region, new_cases and class cannot be predictors. Take them out of --predictors.")
+    for name in {"region", "new_cases", "class", "susceptible", "intercept", "economy"} & set(
+        options.predictors
+    ):
+        raise table.error(
+            f"the name {name!r} is taken, and cannot be that of a predictor. Change --predictors."
+        )
     names = [name for name in dict.fromkeys([*RATES, *ECONOMY, *options.predictors]) if name in frame]
     if not 0 < len(names) <= MOST_PREDICTORS:
         raise table.error(

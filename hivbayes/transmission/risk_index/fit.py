@@ -123,21 +123,17 @@ def _summary(regions: Regions, stepwise: Index, posterior: xr.Dataset | None, le
         "together."
     )
     if posterior is not None:
-        clear = [
-            f"{str(term).removeprefix('log ')}, "
-            f"{'for a doubling' if str(term).startswith('log ') else 'for one unit more'}, by "
-            + describe((2 if str(term).startswith("log ") else np.e) ** draws, level)
-            for term, draws in posterior["coefficient"]
-            .transpose("term", ...)
-            .to_series()
-            .groupby("term", sort=False)
-            if abs((draws > 0).mean() - 0.5) > level / 2
-        ]
-        yield (
-            f"In the Bayesian regression the force is multiplied: with {'; with '.join(clear)}."
-            if clear
-            else "In the Bayesian regression no predictor has a clear effect."
-        )
+        coefficients = posterior["coefficient"]
+        clear = abs((coefficients > 0).mean(("chain", "draw")) - 0.5) > level / 2
+        for term in map(str, coefficients["term"][clear].to_numpy()):
+            name, draws = term.removeprefix("log "), coefficients.sel(term=term)
+            change, factor = ("one unit more of", np.exp(draws)) if name == term else ("twice the", 2**draws)
+            yield (
+                f"In the Bayesian regression, {change} {name} goes with {describe(factor, level)} times the "
+                "force."
+            )
+        if not clear.any():
+            yield "In the Bayesian regression no predictor has a clear effect."
     if regions.classes.any():
         yield (
             f"Regions by class: {', '.join(f'{name} {(regions.classes == name).sum()}' for name in CLASSES)}."
