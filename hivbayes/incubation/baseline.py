@@ -129,29 +129,41 @@ class _Search:
             self.highest, self.best = height, point
         return height, point
 
-    def trace(self, name: str, depth: float) -> dict[float, float]:
+    def trace(self, name: str, level: float) -> Profile:
         """The profile, outwards from the best point in steps that each lose about as much likelihood."""
-        centre, edges = self.best, to_free(name, np.array(self.ranges[name]))
-        origin = float(np.clip(to_free(name, centre[name]), *edges))
-        heights = {origin: self.highest}
+        edges, depth = to_free(name, np.array(self.ranges[name])), norm.ppf((1 + max(level, 0.95)) / 2) + 0.6
+        origin = float(np.clip(to_free(name, self.best[name]), *edges))
+        found = {origin: (self.highest, self.best)}
         for sign, edge in zip((-1, 1), edges, strict=True):
-            place, point, root, step = origin, centre, 0.0, self.first_step / (5 if name == AGE_EFFECT else 1)
+            place, root, step = origin, 0.0, self.first_step / (5 if name == AGE_EFFECT else 1)
             while root < depth and place != edge:
                 ahead = float(np.clip(place + sign * step, *edges))
-                held = {name: float(from_free(name, ahead))}
-                height, found = self.climb(point | held, name)
-                # On a plateau a climb cannot move, so a fresh one must confirm the drop.
-                if point[MEDIAN] > 30 * self.guess[MEDIAN] and len(self.others) > (name in self.others):
-                    height, found = max(
-                        (height, found), self.climb(self.guess | held, name), key=lambda x: x[0]
-                    )
-                rise = np.sqrt(2 * max(self.highest - height, 0)) - root
+                height, point = self._hold(name, ahead, found[place][1])
+                rise = np.sqrt(2 * (self.highest - height)) - root
                 if rise > 1.5 and step > 1e-4:
                     step /= 3
                     continue
-                heights[ahead], place, point, root = height, ahead, found, root + rise
+                found[ahead], place, root = (height, point), ahead, root + rise
                 step = min(step * np.clip(0.6 / max(rise, 1e-9), 0.5, 2), 2.0)
-        return heights
+
+        def profile() -> Profile:
+            heights = np.array([found[place][0] for place in sorted(found)])
+            return Profile(name, from_free(name, np.array(sorted(found))), heights.max() - heights)
+
+        # A point at each end of the interval makes the interpolation there all but exact.
+        with np.errstate(divide="ignore"):
+            ends = to_free(name, np.array(profile().interval(level)))
+        for end in ends[np.isfinite(ends)]:
+            nearest = min(found, key=lambda place: abs(place - end))
+            if abs(nearest - end) > 1e-9:
+                found[end] = self._hold(name, end, found[nearest][1])
+        return profile()
+
+    def _hold(self, name: str, place: float, near: dict[str, float]) -> tuple[float, dict[str, float]]:
+        """On the plateau of very long laws a climb cannot move, so a fresh one is made as well."""
+        starts = [near, self.guess] if near[MEDIAN] > 30 * self.guess[MEDIAN] else [near]
+        climbs = [self.climb(start | {name: float(from_free(name, place))}, name) for start in starts]
+        return max(climbs, key=lambda climb: climb[0])
 
 
 def maximise(family: str, people: People, level: float = 0.95) -> Maximum:
@@ -161,17 +173,12 @@ def maximise(family: str, people: People, level: float = 0.95) -> Maximum:
         starts += [{"ratio": ratio, "shape1": 3.5, "shape2": 1.0} for ratio in (0.3, 1.0, 3.0)]
     for start in starts:
         search.climb(search.guess | start)
-    depth = max(norm.ppf((1 + level) / 2), 1.96) + 0.6
     # A profile may come upon a higher hill, and all are then traced again from there.
     for _ in range(3):
         before = search.highest
-        traces = {name: search.trace(name, depth) for name in (MEDIAN, "scale", *search.others)}
+        profiles = {name: search.trace(name, level) for name in (MEDIAN, "scale", *search.others)}
         if search.highest < before + _LEVEL / 2:
             break
-    profiles = {}
-    for name, heights in traces.items():
-        free, found = np.array(sorted(heights.items())).T
-        profiles[name] = Profile(name, from_free(name, free), found.max() - found)
     effect = profiles.get(AGE_EFFECT)
     if effect and not effect.identified and profiles[MEDIAN].interval(0.95)[1] > people.years.max():
         # The length at age 30 is then carried over from other ages, as far as the effect's range allows.

@@ -18,9 +18,9 @@ def law_curves(
     """Rows of curve, method, x, estimate, lower and upper, for each method's parameters or draws of them.
 
     `law` is the share ill by x years, for infection at 30. `seen` is that share among those whose time lies
-    between the first entry and the last limit, at the median age. `age` is the median for infection at x.
+    in the people's window, at the median age. `age` is the median for infection at x.
     """
-    begin, end = people.entry.min(), people.limit.max()
+    begin, end = people.window
     whole = np.linspace(0, max(20, 1.2 * people.years.max()), _POINTS)
     seen = np.linspace(begin, end if np.isfinite(end) else people.years.max(), _POINTS)
     usual = 0.0 if people.age is None else decades_of(np.median(people.age))

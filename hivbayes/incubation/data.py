@@ -46,6 +46,12 @@ class People:
     def limited(self) -> np.ndarray:
         return np.isfinite(self.limit)
 
+    @property
+    def window(self) -> tuple[float, float]:
+        """The times that the data can speak of. A list of cases says nothing beyond its longest."""
+        cases_only = self.limited.all() and self.event.all()
+        return float(self.entry.min()), float((self.years if cases_only else self.limit).max())
+
 
 def read(source: Any, options: IncubationOptions, extra_columns: Sequence[Column]) -> Table:
     return read_table(source, [*COLUMNS, *extra_columns], options)

@@ -11,15 +11,16 @@ _MOST_ROUNDS = 5000
 def empirical_law(people: People) -> pd.DataFrame:
     """The non-parametric maximum-likelihood estimate: the `share` ill by each of `years`.
 
-    The shares are among those whose time lies between the first entry and the last limit. Without limits
+    The shares are among those whose time lies in the people's window. Without limits
     this is Kaplan and Meier's estimate. With them it is found by the iteration of self-consistency.
     """
     times, cases = np.unique(people.years[people.event], return_counts=True)
+    # Censored people may fall ill after the last case, which takes one more place.
     places = len(times) + int(not people.event.all())
     # Each person could have had the times from `first` up to `last`; a censored one has those from `after`.
     first = np.searchsorted(times, people.entry)
     after = np.searchsorted(times, people.years, side="right")
-    last = np.where(people.limited, np.searchsorted(times, people.limit, side="right"), places)
+    last = np.where(people.limit > times[-1], places, np.searchsorted(times, people.limit, side="right"))
 
     def summed(begin: np.ndarray, end: np.ndarray, weights: np.ndarray) -> np.ndarray:
         return np.cumsum(np.bincount(begin, weights, places + 1) - np.bincount(end, weights, places + 1))[:-1]

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy.interpolate import PchipInterpolator
 from scipy.stats import chi2, norm
 
 from hivbayes import plotting
@@ -104,9 +105,10 @@ def evidence(result: Result) -> Figure:
     """The profile likelihood of the median, and beside it the prior and the posterior."""
     figure, panels = plotting.new_figure(1, 1 + (result.posterior is not None), height=3.0)
     rows, line = result.tables["profile"].query("quantity == @MEDIAN"), chi2.ppf(result.level, 1) / 2
-    panels[0].plot(
-        rows["value"], -rows["drop"], ".-", color=plotting.BASELINES[0], label="Profile likelihood"
-    )
+    logs = np.log(rows["value"].to_numpy())
+    grid = np.union1d(logs, np.linspace(logs[0], logs[-1], 400))
+    heights = PchipInterpolator(logs, -rows["drop"])(grid)
+    panels[0].plot(np.exp(grid), heights, color=plotting.BASELINES[0], label="Profile likelihood")
     panels[0].axhline(-line, color="0.4", linestyle=":", linewidth=0.9)
     panels[0].set(ylabel="Log-likelihood below its supremum", ylim=(-1.7 * max(line, 1), 0.2))
     low, high = rows["value"].min(), rows["value"].max()

@@ -64,7 +64,7 @@ def fit(table: Table, options: IncubationOptions) -> Result:
             "identified": {name: profile.identified for name, profile in profiles.items()},
             "log_likelihood": maximum.log_likelihood,
             "longest_years": people.years.max(),
-            "window": [people.entry.min(), people.limit.max()],
+            "window": people.window,
             "median_age": None if people.age is None else np.median(people.age),
         },
     )

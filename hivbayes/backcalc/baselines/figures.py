@@ -15,6 +15,7 @@ from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting.marks import tick_number
 from hivbayes.tables.periods import UNITS
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SCORES = {
     "criterion": "Criterion (7)",
     "discrepancy": "Residual / noise",
@@ -108,12 +109,13 @@ def _draw_score(axes: Axes, curve: pd.DataFrame, colour: str) -> None:
         axes.set(xticks=[], yticks=[])
         return
     chosen = shown[shown["chosen"]]
-    # Far from the choice the score soars, and would flatten the part that matters.
-    near = shown["score"] / (chosen["score"].iloc[0] if len(chosen) else shown["score"].min())
     axes.plot(shown["alpha"], shown["score"], color=colour, marker="." if rule == "aic" else "")
     axes.plot(chosen["alpha"], chosen["score"], "o", color="black", markersize=4, zorder=5)
-    unit = (shown["score"] / near).iloc[0]
-    low, high = unit * max(near.min(), 0.1), unit * min(near.max(), 10)
+    # Far from the choice the score soars, and would flatten the part that matters.
+    low, high = (
+        shown["score"].min(),
+        min(shown["score"].max(), 4 * max([shown["score"].min(), *chosen["score"]])),
+    )
     margin = 0.06 * max(high - low, 0.01 * high)
     axes.set_ylim(low - margin, high + margin)
     axes.yaxis.set_major_formatter(FuncFormatter(tick_number))
@@ -122,7 +124,9 @@ def _draw_score(axes: Axes, curve: pd.DataFrame, colour: str) -> None:
     else:
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(numticks=5))
-        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_major_formatter(lambda value, _: "10" + f"{np.log10(value):.0f}".translate(_RAISED))
+        seen = shown["alpha"][shown["score"] <= high]
+        axes.set_xlim(seen.min() / 10, seen.max() * 10)
         axes.xaxis.set_minor_formatter(NullFormatter())
     if rule == "discrepancy":
         axes.axhline(1, color="0.6", linewidth=0.5, zorder=0)
