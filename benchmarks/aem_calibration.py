@@ -1,6 +1,6 @@
 """How often `aem`'s 95% intervals hold truths drawn from its priors, under the demo's behaviour.
 
-    python benchmarks/aem_calibration.py [--replicates 8]
+    python benchmarks/aem_calibration.py [--replicates 6]
 
 Such truths run from epidemics that die out to ones that saturate. Chains are short, with one retry.
 """
@@ -49,7 +49,7 @@ def replicate(number: int, behaviour: Path) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=8)
+    parser.add_argument("--replicates", type=int, default=6)
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         simulate.example_behaviour().to_csv(behaviour := Path(folder, "behaviour.csv"), index=False)

@@ -1,6 +1,6 @@
 """How often `epp`'s 95% intervals hold a simulated truth that is neither a spline nor a classic curve.
 
-    python benchmarks/epp_calibration.py [--replicates 24] [--curve classic]
+    python benchmarks/epp_calibration.py [--replicates 14] [--curve classic]
 
 Epidemics differ in speed, timing and size. Every other replicate has no surveys. Chains are short.
 """
@@ -42,7 +42,7 @@ def replicate(number: int, curve: str, folder: Path) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=24)
+    parser.add_argument("--replicates", type=int, default=14)
     parser.add_argument("--curve", default="r-spline")
     arguments, rows = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:

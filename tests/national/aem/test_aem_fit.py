@@ -1,0 +1,174 @@
+"""The command: recovery of a simulated truth, scenarios, and refusals."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import hivbayes
+from hivbayes.national.aem import data, equations, priors, projection, simulate
+from hivbayes.national.aem.options import AemOptions
+
+EXAMPLE = simulate.example()
+PREVALENCE, BEHAVIOUR, SCENARIOS = (EXAMPLE[name] for name in ("prevalence", "behaviour", "scenarios"))
+
+
+@pytest.fixture(scope="module")
+def demo(root):
+    return hivbayes.run(root / "models/aem.toml", draws=400, tune=300, jobs=1)
+
+
+@pytest.fixture
+def files(tmp_path):
+    def write(**given):
+        options = {"behaviour": BEHAVIOUR} | given
+        for name, value in options.items():
+            if isinstance(value, pd.DataFrame):
+                value.to_csv(path := tmp_path / f"{name}.csv", index=False)
+                options[name] = path
+        return options
+
+    return write
+
+
+def prepare(options):
+    source = options.pop("prevalence", PREVALENCE)
+    checked = AemOptions.parse(options)
+    return data.prepare(data.read(source, checked), checked)
+
+
+def test_the_parameters_are_recovered(demo):
+    assert demo.converged and not demo.warnings
+    for name, true in simulate.TRUTH.items():
+        _, lower, upper = demo.select(name).iloc[0]
+        assert lower < true < upper, name
+    for name in ("risk_male_to_female", "risk_anal", "risk_needle"):
+        assert np.log(demo.draws("parameters").sel(parameter=name)).std() < priors.PRIORS[name].log_sd / 3
+
+
+@pytest.mark.parametrize("route", equations.ROUTES)
+def test_infections_by_route_are_recovered(demo, route):
+    truth = projection.counts(simulate.as_vector(simulate.TRUTH)[None], simulate.yearly_inputs(BEHAVIOUR))
+    true = truth["route_infections"][0, :, equations.ROUTES.index(route)]
+    found = demo.select("route_infections", group=route)
+    assert ((found["lower"] <= true) & (true <= found["upper"])).mean() >= 0.9
+    for method in ("posterior", "least_squares"):
+        assert demo.select("route_infections", method, route)["estimate"].sum() == pytest.approx(
+            true.sum(), rel=0.15
+        )
+
+
+def test_scenarios_avert_infections_on_the_right_routes(demo):
+    averted = demo.draws("route_infections_averted")
+
+    def share(scenario, *routes):
+        own = averted.sel(scenario_route=[f"{scenario}/{route}" for route in routes]).sum("scenario_route")
+        return own / demo.draws("infections_averted").sel(scenario=scenario, time="2030")
+
+    assert (averted > 0).all()
+    assert share("More condoms", "sex_work", "sex_between_men").min() > 0.8
+    assert share("More condoms", "needles").max() < 0.01
+    assert share("Less sharing", "needles").min() > 0.7
+    assert share("Less sharing", *equations.ROUTES).to_numpy() == pytest.approx(1)
+    assert (demo.draws("infections_averted").sel(time="2020") == 0).all()
+
+
+def test_the_likelihood_is_scipys_beta_binomial_about_the_reported_prevalence(demo):
+    rows = demo.tables["samples"].query("n == 400 or n == 500")  # their counts survive rounding
+    draw = demo.posterior["posterior"].to_dataset().isel(chain=2, draw=5)
+    share = (
+        draw["prevalence_pct"].to_series()[list(zip(rows["year"].astype(str), rows["group"], strict=True))]
+        / 100
+    )
+    variance = float(draw["parameters"].sel(parameter="noise")) ** 2
+    count = np.rint(rows["n"] * rows["prevalence_pct"] / 100)
+    expected = stats.betabinom.logpmf(count, rows["n"], 1 / variance / (1 - share), 1 / variance / share)
+    assert demo.posterior["log_likelihood"]["positives"][2, 5].to_numpy()[rows.index] == pytest.approx(
+        expected, abs=1e-3
+    )
+
+
+def test_a_saved_result_is_redrawn(demo, tmp_path):
+    demo.save(tmp_path)
+    assert "Less sharing" in hivbayes.write_report(hivbayes.load(tmp_path), tmp_path).read_text()
+    assert (tmp_path / "figures/scenarios.png").exists()
+
+
+def test_absent_groups_are_left_out_and_placeholders_are_named(files):
+    options = files(behaviour=BEHAVIOUR[["year", "women", "men", "pwid", "injections", "sharing_pct"]])
+    result = hivbayes.analyse(
+        "aem", PREVALENCE.query("group == 'pwid'").assign(group="IDU"), baseline_only=True, **options
+    )
+    assert set(result.estimates["group"]) == {
+        "",
+        "pwid",
+        "other_women",
+        "other_men",
+        "casual",
+        "spouse",
+        "needles",
+    }
+    assert result.select("risk_needle", "least_squares")["estimate"].item() == pytest.approx(0.005, rel=0.2)
+    assert "spouse_acts 40" in result.warnings[0]
+
+
+def test_behaviour_that_cannot_give_the_prevalence_is_warned_of(files):
+    options = files(behaviour=BEHAVIOUR.assign(sharing_pct=0.1))
+    warnings = " ".join(hivbayes.analyse("aem", PREVALENCE, baseline_only=True, **options).warnings)
+    assert "sharing_pct is always below 1%" in warnings
+    assert "risk_needle" in warnings or "does not follow the prevalence of pwid" in warnings
+
+
+def test_by_gives_each_region_its_own_behaviour(files):
+    doubled = BEHAVIOUR.assign(**{name: 2 * BEHAVIOUR[name] for name in data.behaviour.SIZES})
+    options = files(behaviour=pd.concat([BEHAVIOUR.assign(region="a"), doubled.assign(region="b")]))
+    both = pd.concat([PREVALENCE.assign(region=name) for name in "ab"])
+    result = hivbayes.analyse("aem", both, by="region", baseline_only=True, jobs=1, **options)
+    small, large = (
+        result.select("infections", "least_squares", name)["estimate"].to_numpy() for name in "ab"
+    )
+    assert large == pytest.approx(2 * small, rel=1e-3)
+
+
+def test_a_scenario_leaves_the_usual_path_in_its_first_year(files):
+    setting = prepare(files(scenarios=SCENARIOS, prior="risk_needle=0.008,0"))
+    assert list(setting.scenarios["More condoms"].loc[2020:2025, "sex_work_condom_pct"]) == [
+        75,
+        80,
+        84,
+        88,
+        92,
+        92,
+    ]
+    assert setting.scenarios["More condoms"]["sharing_pct"].equals(setting.inputs["sharing_pct"])
+    assert (setting.medians[3], setting.log_sds[3]) == (0.008, 0)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"prevalence": PREVALENCE.replace("pwid", "prisoners")}, "Unknown group 'prisoners'"),
+        ({"behaviour": BEHAVIOUR.drop(columns="injections")}, "no value for 'injections'"),
+        ({"behaviour": BEHAVIOUR.drop(columns="clients")}, "both 'sex_workers' and 'clients'"),
+        ({"behaviour": BEHAVIOUR.drop(columns="pwid")}, "not the size 'pwid'"),
+        ({"behaviour": BEHAVIOUR.drop(columns=BEHAVIOUR.filter(like="msm").columns)}, "no size for msm"),
+        (
+            {"behaviour": BEHAVIOUR.rename(columns={"spouse_acts": "spouce_acts"})},
+            "Did you mean 'spouse_acts'",
+        ),
+        ({"behaviour": BEHAVIOUR.assign(men=5100)}, "over 90% of men"),
+        ({"behaviour": BEHAVIOUR.assign(sharing_pct=120)}, "row 2.*above 100"),
+        ({"scenarios": SCENARIOS.assign(year=[2031, 2032, 2031])}, "Raise --forecast"),
+        ({"scenarios": SCENARIOS.drop(columns="sharing_pct")}, "'Less sharing' changes nothing"),
+        ({"prior": "needle=0.01"}, "Did you mean 'risk_needle'"),
+        ({"prior": "risk_needle=63"}, "up to 0.1"),
+    ],
+)
+def test_bad_input_is_refused(files, given, message):
+    with pytest.raises(hivbayes.InputError, match=message):
+        prepare(files(**given))
+
+
+def test_the_bundled_data_are_the_simulators(root):
+    for name, table in EXAMPLE.items():
+        assert (root / f"data/simulated_aem_{name}.csv").read_text() == table.to_csv(index=False)
