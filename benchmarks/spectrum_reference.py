@@ -60,16 +60,18 @@ def france(folder):
     print(*(f"  Warning: {text}" for text in result.warnings), sep="\n")
 
 
-def saved_epp(folder, tables, saved):
+def saved_epp(folder, tables, saved, **options):
     wall, cpu = time.perf_counter(), time.process_time()
-    result = hivbayes.analyse("spectrum", saved, **tables)
+    result = hivbayes.analyse("spectrum", saved, **tables, **options)
     print(
         f"A saved epp result: {time.process_time() - cpu:.0f} s of CPU, "
         f"{time.perf_counter() - wall:.0f} s wall"
     )
     stored = pd.read_csv(folder / "botswana_outputs_yearly.csv", index_col="year")["plhiv_15_49"]
     ours = result.select("living_with_hiv", group="15-49").rename(index=int).assign(spectrum=stored)
+    ratio = (ours["estimate"] / ours["spectrum"]).loc[1990:2017]
     print(ours.loc[1990::5].round(-2))
+    print(f"Living with HIV at 15-49 {options}: {ratio.min():.3f} to {ratio.max():.3f} of Spectrum's")
     print(result)
 
 
@@ -82,3 +84,4 @@ if __name__ == "__main__":
     france(folder)
     if len(sys.argv) > 2:
         saved_epp(folder, tables, sys.argv[2])
+        saved_epp(folder, tables, sys.argv[2], follow_prevalence=True)

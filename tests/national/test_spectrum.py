@@ -143,6 +143,17 @@ def test_a_saved_posterior_gives_intervals_and_hands_on_its_checks(run, tmp_path
     assert any("where the EPP fit has" in text for text in result.warnings)
 
 
+def test_following_prevalence_finds_the_incidence_behind_it(run, tmp_path):
+    true = CENTRAL.assign(incidence_pct=CENTRAL["incidence_pct"] * np.linspace(1.2, 0.6, len(CENTRAL)))
+    rows = run(true).estimates.query("quantity == 'prevalence_pct' and group == '15-49'")
+    saved = hivbayes.load(save_epp(tmp_path, [""]))
+    replace(saved, estimates=rows.assign(method="posterior", group="")).save(tmp_path)
+    result = run(tmp_path, follow_prevalence=True, baseline_only=True)
+    found = series(result, "incidence_pct", "").to_numpy()
+    assert found == pytest.approx(true["incidence_pct"].to_numpy(), rel=0.01)
+    assert not any("where the EPP fit has" in text for text in result.warnings)
+
+
 def test_mid_year_incidence_is_moved_for_calendar_years(run, tmp_path):
     result = run(save_epp(tmp_path, ["only"]), period="calendar", baseline_only=True)
     given = CENTRAL.set_index("year")["incidence_pct"]
@@ -177,6 +188,13 @@ def test_by_splits_the_tables_that_have_the_column(run):
         pd.concat(CENTRAL.assign(region=name) for name in "AB"), by="region", population=doubled, end=1990
     )
     assert series(result, "population", "B/15-49")[1980] == 2 * series(result, "population", "A/15-49")[1980]
+
+
+def test_a_misspelt_optional_column_is_flagged(run, adults):
+    slips = {"art_male_is_pct": "art_men_pct", "art_cd4_threshold": "cd4"}
+    warnings = " ".join(run(yearly=lambda table: table.rename(columns=slips), end=1990).warnings)
+    for text in ("'art_men_pct', 'cd4' went unused", "art_male is read as people", "all are eligible"):
+        assert text in warnings and text not in " ".join(adults.warnings)
 
 
 def test_more_on_art_than_are_eligible_is_flagged(run, adults):
@@ -236,6 +254,7 @@ def test_bad_incidence_is_refused(run, incidence, message):
         ({"child_yearly": "x.csv"}, "Children need three tables"),
         ({"survival": None}, "Give --survival"),
         ({"engine_inputs": "x.npz"}, "would go unused"),
+        ({"follow_prevalence": True}, "needs a saved epp result"),
         ({"end": 2040}, "cannot end in 2040"),
     ],
 )

@@ -12,9 +12,14 @@ from hivbayes.errors import InputError
 from hivbayes.inference import InputFile
 from hivbayes.national.spectrum import adults, children, incidence
 from hivbayes.national.spectrum.engine import MAX_UNPACKED_BYTES, Engine, leapfrog, unpack
+from hivbayes.national.spectrum.grids import SEXES
 from hivbayes.national.spectrum.incidence import Incidence
 from hivbayes.national.spectrum.options import ADULT_TABLES, SpectrumOptions, flags
 from hivbayes.tables import Column, ReadOptions, Table, read_table
+from hivbayes.tables.columns import listed
+
+_COLUMNS = adults.COLUMNS | children.COLUMNS
+_TREAT_ALL_YEAR = 2015
 
 
 @dataclass(frozen=True)
@@ -89,19 +94,16 @@ def read(source: Any, options: SpectrumOptions, extra_columns: Sequence[Column] 
         first = incidence.from_saved(path, options)
     else:
         first = read_table(source, [*incidence.COLUMNS, *extra_columns], options)
-    optional = [replace(column, required=False) for column in extra_columns]
-    # What locates the data in INPUT does not hold for the other files; how text is written may.
-    style = ReadOptions(encoding=options.encoding, decimal=options.decimal)
-    tables = {
-        name: read_table(
-            getattr(options, name),
-            [*columns, *(c for c in optional if c.name not in {own.name for own in columns})],
-            style,
-        )
-        for name, columns in (adults.COLUMNS | children.COLUMNS).items()
-        if getattr(options, name)
-    }
+    tables = {name: _table(name, options, extra_columns) for name in _COLUMNS if getattr(options, name)}
     return Sources(first, tables, archive)
+
+
+def _table(name: str, options: SpectrumOptions, extra_columns: Sequence[Column]) -> Table:
+    """What locates the data in INPUT does not hold for the other files; how text is written may."""
+    own = {column.name for column in _COLUMNS[name]}
+    optional = [replace(column, required=False) for column in extra_columns if column.name not in own]
+    style = ReadOptions(encoding=options.encoding, decimal=options.decimal)
+    return read_table(getattr(options, name), [*_COLUMNS[name], *optional], style, keep_others=True)
 
 
 def _archive(path: Path) -> Archive:
@@ -129,6 +131,17 @@ def assumptions(tables: Mapping[str, Table]) -> Iterator[str]:
     """Warnings of what an absent column was taken to mean."""
     if not tables:
         return
+    for name, table in tables.items():
+        known = {column.name for column in _COLUMNS[name]}
+        if unused := [c for c in table.frame.columns if c not in known and not c.startswith("incidence")]:
+            yield f"{table.name}: {listed(unused)} went unused. If that is an input, correct its header."
+    yearly = tables["yearly"]
+    for art in (f"art_{sex}" for sex in SEXES):
+        if f"{art}_is_pct" not in yearly and 0 < yearly.frame[art].max() <= 100:
+            yield f"{yearly.name}: {art} is read as people. If it is a percentage, add {art}_is_pct."
+    early = yearly.frame.loc[yearly.frame["year"] < _TREAT_ALL_YEAR, ["art_male", "art_female"]]
+    if "art_cd4_threshold" not in yearly and early.to_numpy().any():
+        yield f"{yearly.name} has no art_cd4_threshold, so all are eligible for ART from its first year."
     if "net_migrants_male" not in tables["yearly"]:
         yield f"{tables['yearly'].name} has no net_migrants_male or net_migrants_female, so nobody migrates."
     if services := tables.get("child_yearly"):

@@ -15,9 +15,10 @@ from hivbayes.national.phrases import REVIEW, best
 from hivbayes.national.spectrum.data import Sources, assumptions, make_engine, read
 from hivbayes.national.spectrum.engine import VERSION, Engine
 from hivbayes.national.spectrum.figures import sections
+from hivbayes.national.spectrum.following import following_prevalence, prevalence_mismatch
 from hivbayes.national.spectrum.incidence import Incidence, aligned, from_table
 from hivbayes.national.spectrum.options import SpectrumOptions
-from hivbayes.national.spectrum.outputs import BROAD, art_mismatches, prevalence_mismatch, project
+from hivbayes.national.spectrum.outputs import BROAD, art_mismatches, project
 from hivbayes.tables import Table
 
 log = logging.getLogger("hivbayes")
@@ -38,6 +39,8 @@ def fit(sources: Sources, options: SpectrumOptions) -> Result:
     engine = make_engine(sources, options)
     given = from_table(sources.first, options) if isinstance(sources.first, Table) else sources.first
     incidence = aligned(given, engine, options.end)
+    if options.follow_prevalence:
+        incidence = following_prevalence(incidence, engine)
     central = project(engine, incidence.curves[:1], incidence.years)
     sampled, estimates = None, []
     if len(incidence.curves) > 1 and not options.baseline_only:
@@ -70,7 +73,7 @@ def fit(sources: Sources, options: SpectrumOptions) -> Result:
             *_warnings(engine, incidence),
             *assumptions(sources.tables),
             *art_mismatches(engine, central),
-            *prevalence_mismatch(incidence.prevalence, central),
+            *prevalence_mismatch(incidence, central, options.follow_prevalence),
         ],
         details={"children": engine.children, "period": engine.period, "last_year": incidence.years[-1]},
     )
@@ -114,9 +117,7 @@ def _methods(engine: Engine, incidence: Incidence, sampled: bool) -> str:
         f"leapfrog-py {VERSION}, in seven CD4 stages and ten steps a year, and counted "
         f"{'at mid-year' if engine.period == 'midyear' else 'at the end of each year'}.",
         f"Incidence at ages {'15-49' if inputs['pAG_INCIDPOP'] == 35 else '15 and over'} was "
-        f"{incidence.origin}."
-        if sampled or len(incidence.curves) == 1
-        else "Only the central curve of incidence was projected.",
+        f"{incidence.origin}.",
         f"Of new ART, {inputs['art_alloc_mxweight']:.0%} was allotted by risk of death and the rest "
         "evenly among the "
         f"eligible; untreated mortality {'fell' if inputs['scale_cd4_mort'] else 'did not fall'} "
@@ -124,6 +125,8 @@ def _methods(engine: Engine, incidence: Incidence, sampled: bool) -> str:
         f"Children and mother-to-child transmission were {'' if engine.children else 'not '}modelled.",
         "Demography, natural history and treatment were taken as exact.",
     ]
+    if not sampled and len(incidence.curves) > 1:
+        text.append("Of that incidence, only the central curve was projected.")
     if sampled and incidence.checks:
         text.append("The convergence checks are those of the fit that gave the incidence.")
     return " ".join(text)

@@ -45,7 +45,7 @@ class Incidence:
     checks: tuple[Check, ...] = ()
     warnings: tuple[str, ...] = ()
     simulated: bool = False
-    prevalence: Mapping[str, float] = field(default_factory=dict)
+    prevalence: Mapping[int, float] = field(default_factory=dict)
 
 
 def from_engine(engine: Engine, file: InputFile) -> Incidence:
@@ -83,7 +83,7 @@ def from_saved(folder: Path, options: SpectrumOptions) -> Incidence:
         "evenly spaced draws"
     )
     warnings = (*(f"From the EPP fit: {text}" for text in saved.warnings), *_too_few(curves))
-    prevalence = saved.select("prevalence_pct", group=group)["estimate"].to_dict()
+    prevalence = saved.select("prevalence_pct", group=group)["estimate"].rename(index=int).to_dict()
     years, simulated = draws["time"].to_numpy().astype(int), bool(saved.options["simulated"])
     return Incidence(
         as_input(folder), years, curves, origin, "midyear", 35, saved.checks, warnings, simulated, prevalence
@@ -98,7 +98,7 @@ def from_table(table: Table, options: SpectrumOptions) -> Incidence:
     if "draw" in table:
         draws = grid(table, "incidence_pct", draw=list(table.frame["draw"].unique()), year=years)
         curves = _with_median(draws, options)
-        origin = f"a table of draws, of which {len(curves) - 1} were projected"
+        origin = f"{len(curves) - 1} draws from a table"
         return Incidence(file, np.array(years), curves, origin, warnings=tuple(_too_few(curves)))
     central = grid(table, "incidence_pct", year=years)
     if not bounds:
@@ -147,10 +147,14 @@ def aligned(incidence: Incidence, engine: Engine, end: int | None) -> Incidence:
         )
     if not (np.isfinite(curves) & (curves >= 0)).all():
         raise InputError(f"{name} holds negative or undefined incidence. Make it again.")
+    prevalence = incidence.prevalence
     if incidence.period not in (None, engine.period):
         # A calendar year is the second half of one mid-year year and the first half of the next.
         years = years[:-1] if engine.period == "calendar" else years[1:]
         curves = (curves[:, 1:] + curves[:, :-1]) / 2
+        prevalence = {
+            y: (value + prevalence[y + 1]) / 2 for y, value in prevalence.items() if y + 1 in prevalence
+        }
         warnings.append(
             f"Incidence was moved by half a year, to the {engine.period} years of the projection."
         )
@@ -179,4 +183,10 @@ def aligned(incidence: Incidence, engine: Engine, end: int | None) -> Incidence:
     kept = (years > first) & (years <= last)
     placed = np.zeros((len(curves), last - first + 1))
     placed[:, years[kept] - first] = curves[:, kept]
-    return replace(incidence, years=np.arange(first, last + 1), curves=placed, warnings=tuple(warnings))
+    return replace(
+        incidence,
+        years=np.arange(first, last + 1),
+        curves=placed,
+        prevalence=prevalence,
+        warnings=tuple(warnings),
+    )

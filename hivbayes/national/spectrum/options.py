@@ -38,6 +38,9 @@ class SpectrumOptions(Options):
         None, description="A complete set of leapfrog's inputs (.npz), in place of all the tables."
     )
     group: str | None = Field(None, description="The group of a saved epp result. By default, the nation.")
+    follow_prevalence: bool = Field(
+        False, description="Adjust a saved epp result's incidence until the projection has its prevalence."
+    )
     end: int | None = Field(None, description="Last year. By default, the last that every input covers.")
     projections: int = Field(400, ge=20, le=4000, description="Draws of incidence to put through the engine.")
     period: Literal["midyear", "calendar"] = Field(

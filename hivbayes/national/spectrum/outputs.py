@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from hivbayes.national.spectrum.engine import Engine
@@ -18,7 +17,6 @@ _COUNTS = {
     "deaths": "p_hiv_deaths",
 }
 _ART_TOLERANCE = 0.05
-_PREVALENCE_TOLERANCE = 0.05  # of the peak
 
 
 def _groups(ages: Mapping[str, tuple[int, int]], sexes: tuple[str, ...]) -> dict[str, np.ndarray]:
@@ -78,20 +76,6 @@ def project(engine: Engine, curves: np.ndarray, years: np.ndarray) -> xr.Dataset
     }
     coords = {"chain": [0], "draw": range(len(curves)), "group": list(GROUPS), "time": years.astype(str)}
     return xr.Dataset(variables, coords)
-
-
-def prevalence_mismatch(fitted: Mapping[str, float], projected: xr.Dataset) -> Iterator[str]:
-    """The same incidence gives another prevalence under another demography, survival or ART."""
-    own = projected["prevalence_pct"].sel(group="15-49").median(["chain", "draw"]).to_series()
-    both = pd.DataFrame({"fitted": pd.Series(fitted, dtype=float), "own": own}).dropna()
-    gaps = (both["own"] - both["fitted"]).abs()
-    if gaps.max() > _PREVALENCE_TOLERANCE * both["fitted"].max():
-        year = gaps.idxmax()
-        yield (
-            f"Prevalence at ages 15-49 is {own[year]:.3g}% in {year}, where the EPP fit has "
-            f"{fitted[year]:.3g}%. "
-            "The two differ in demography, survival or ART, and the intervals do not hold this difference."
-        )
 
 
 def art_mismatches(engine: Engine, projected: xr.Dataset) -> Iterator[str]:
