@@ -116,8 +116,8 @@ def report(rows: pd.DataFrame) -> None:
         print(title, part.groupby(keys).apply(scores).round(1).to_string(), "", sep="\n")
     runs = rows.groupby("epidemic").first()
     print(
-        f"{runs['converged'].sum()} of {len(runs)} passed the checks, and "
-        f"{(runs['divergences'] > 0).sum()} had divergences; median {runs['cpu_seconds'].median():.1f} CPU seconds."
+        f"{runs['converged'].sum()} of {len(runs)} passed the checks, and {(runs['divergences'] > 0).sum()} "
+        f"had divergences; median {runs['cpu_seconds'].median():.1f} CPU seconds."
     )
 
 

@@ -86,6 +86,9 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
     _check_span(records, counts[fitted["hiv"]], years)
     counts, fitted = counts.reindex(years), fitted.reindex(years, fill_value=False)
     testing_start = max(start, _testing_start(records, counts, fitted, options))
+    # Until then the model knows diagnoses with AIDS alone, and any others are fitted among them.
+    fitted.loc[years < testing_start, "cd4"] = False
+    fitted.loc[(years < testing_start) & fitted["hiv"], "hiv_with_aids"] = False
     for year in options.steps:
         if not testing_start < year <= years[-1]:
             raise InputError(
@@ -177,7 +180,7 @@ def _windows(
     fitted["cd4"] = (
         known["hiv"] & (known[list(BANDS)].sum(axis=1) > 1) & (counts[list(BANDS)].sum(axis=1) > 0)
     )
-    inside = {name: years.isin(window) for name, window in settings.windows.items()}
+    inside = {name: years.isin(span) & (years >= settings.start) for name, span in settings.windows.items()}
     if options.aids_until or not inside:
         fitted["aids"] &= years <= (options.aids_until or FIRST_TREATMENT_YEAR - 1)
         fitted["hiv_with_aids"] &= ~fitted["aids"]  # they are among the AIDS cases
@@ -262,16 +265,16 @@ def _testing_start(
     early = (counts["hiv"] - counts["hiv_with_aids"]).where(fitted["hiv"])
     early = early.fillna(counts[list(BANDS)].sum(axis=1, min_count=1).where(fitted["cd4"])).dropna()
     found = int((early > 0).idxmax()) if (early > 0).any() else None
-    moving = [interval.start for interval in records.settings.intervals if interval.jump or interval.changing]
-    stated = options.testing_start or (moving[0] if moving else None)
-    if stated and stated > min(found or np.inf, counts.index[-1] - 1):
+    latest = int(counts.index[fitted["hiv"]][-2])
+    if options.testing_start and options.testing_start > min(found or latest, latest):
         raise records.error(
-            f"testing is to start in {stated}, but it was under way by {found or counts.index[-1] - 1}. "
+            f"testing is to start in {options.testing_start}, but it was under way by {found or latest}. "
             "Give an earlier --testing-start, or leave early years out with --diagnoses-from."
         )
-    if stated:
-        return stated
+    moving = [interval.start for interval in records.settings.intervals if interval.jump or interval.changing]
+    if options.testing_start or moving:
+        return options.testing_start or min(moving[0], latest)
     if found and (found < FIRST_TEST_YEAR or counts.loc[early.index[early.index < found], "hiv"].sum() > 0):
-        return found
+        return min(found, latest)
     # A stated delay holds for all years, or the early diagnoses could not be explained.
-    return int(counts.index[0]) if options.delay else FIRST_TEST_YEAR
+    return int(counts.index[0]) if options.delay else min(FIRST_TEST_YEAR, latest)

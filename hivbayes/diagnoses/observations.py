@@ -61,7 +61,7 @@ def observe(data: Surveillance, *, as_tool: bool = False) -> Observations:
     with_cd4 = np.nansum(bands, axis=1)
     pool = np.maximum(hiv - np.where(pooled, 0, late), with_cd4)
     share = np.divide(with_cd4, pool, out=np.zeros(len(pool)), where=with_cd4 > 0)
-    rest = fitted["hiv"] & (share < 1 - 1e-9) & (pooled | (data.years >= data.testing_start))
+    rest = fitted["hiv"] & (share < 1 - 1e-9)
     if as_tool:
         rest &= ~fitted["cd4"]
     others = np.where([rest, fitted["hiv_with_aids"], fitted["aids"]], [pool - with_cd4, late, aids], np.nan)

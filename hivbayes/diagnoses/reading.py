@@ -15,7 +15,7 @@ from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS
 from hivbayes.errors import InputError
 from hivbayes.inference import InputFile
-from hivbayes.tables import PERIOD_COLUMNS, Column, Table, read_table
+from hivbayes.tables import PERIOD_COLUMNS, Caution, Column, Table, read_table
 from hivbayes.tables.columns import listed
 
 SERIES = ("hiv", *BANDS, "hiv_with_aids", "aids", "deaths")
@@ -87,7 +87,14 @@ def _read_tool_files(
         members = [member for group in groups.values() for member in group]
         frame = add_up(series, members)
         if len(series["hiv"].columns) > 1:
-            notes.append(f"Populations added up: {listed(members)}. --by population fits them apart.")
+            notes.append(f"Populations fitted together: {listed(members)}.")
+        if len(groups) > 1 and not options.population:
+            notes.append(
+                Caution(
+                    f"{listed(list(groups))} are added up, which is right only if nobody is in two of them. "
+                    "--population chooses among them, and --by population fits them apart."
+                )
+            )
     digest = hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in files.values()))
     checksum = digest.hexdigest() if path.is_dir() else hashlib.sha256(path.read_bytes()).hexdigest()
     return Records(

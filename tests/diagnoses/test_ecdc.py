@@ -70,6 +70,18 @@ def test_nobody_is_counted_twice(prepared, table, tool_files, zipped, population
     assert data.counts.loc[2010, "hiv"] == factor * table.set_index("year").loc[2010, "hiv"]
 
 
+def test_populations_that_were_not_chosen_are_added_with_a_warning(tool_files, zipped):
+    result = analyse("diagnoses", zipped(tool_files({"men": 2, "msm": 1})), baseline_only=True)
+    assert "only if nobody is in two of them" in result.warnings[0]
+
+
+def test_windows_before_the_start_or_before_testing_do_no_harm(prepared, tool_files, zipped):
+    files = xml("<MinYear>1980", "<MinYear>1982")(tool_files())
+    files = xml("<MinFitCD4>1984", "<MinFitCD4>1980")(xml("<StartYear>1984", "<StartYear>1986")(files))
+    data = prepared(zipped(files))
+    assert [spans(data.years[data.fitted[name]]) for name in ("hiv", "cd4")] == ["1982-2019", "1986-2019"]
+
+
 def test_risk_groups_are_fitted_apart(tool_files, zipped):
     source = zipped(tool_files({"a": 1, "b": 2, "c": 1}, {"Большая": ["a", "b"], "Small": ["c"]}))
     result = analyse("diagnoses", source, by="population", baseline_only=True, jobs=1)

@@ -88,7 +88,8 @@ def test_diagnoses_alone_carry_the_uncertainty_of_their_delay():
     rate = rate_for_delay(4)
     simulation = simulate(range(1980, 2019), plateau, lambda t: np.full((len(t), 4), rate), seed=3)
     table = simulation.table.loc[simulation.table["year"] >= 2000, ["year", "hiv"]]
-    result = hivbayes.analyse("diagnoses", table, delay=4, delay_sd=0.5, **SHORT)
+    result = hivbayes.analyse("diagnoses", table, delay=4, delay_sd=0.5, diagnosed_before=5000, **SHORT)
+    assert result.select("living_with_hiv").index[0] == "2000"
     assert float(result.draws("years_to_diagnosis").sel(time="2010").std()) == pytest.approx(0.5, rel=0.25)
     coverage, error = compare(result, simulation.truth.loc[2000:, "undiagnosed"])
     assert coverage >= 0.85 and error < 0.1
