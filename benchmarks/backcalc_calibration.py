@@ -11,7 +11,6 @@ import itertools
 import shutil
 import subprocess
 from dataclasses import dataclass
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -70,11 +69,15 @@ def backproject(series: list[Series]) -> list[np.ndarray | None]:
     return [np.array(line.split(), dtype=float) for line in done.stdout.splitlines()]
 
 
-def score(item: Series, other: np.ndarray | None, **options: object) -> pd.DataFrame:
-    """One row a year. Errors are relative to the series' mean."""
-    result = hivbayes.analyse(
+def analyse(item: Series, **options: object) -> hivbayes.Result:
+    return hivbayes.analyse(
         "backcalc", item.cases, incubation=item.law, start=FIRST, simulated=True, progress=False, **options
     )
+
+
+def score(item: Series, other: np.ndarray | None, **options: object) -> pd.DataFrame:
+    """One row a year. Errors are relative to the series' mean."""
+    result = analyse(item, **options)
     rows, scale = result.select("infections"), item.truth.mean()
     estimates = {
         "posterior": rows["estimate"],
@@ -105,24 +108,37 @@ def study(series: list[Series], others: list[np.ndarray | None], **options: obje
     return pd.concat(parts, ignore_index=True)
 
 
+def choices(series: list[Series], p: float, jobs: int | None) -> pd.DataFrame:
+    """Coverage and error under each step prior, by importance weights on fits under the default one."""
+    rows, usual = [], Smoother(p=p).typical_step
+    brief = {"p": p, "chains": 2, "draws": 500, "tune": 250, "retries": 0, "jobs": jobs}
+    for item in series:
+        result = analyse(item, **brief)
+        steps = np.log(result.draws("infections_step").to_numpy().ravel() / usual)
+        draws = result.draws("infections").to_numpy().reshape(len(steps), -1)
+        for factor, spread in ((1, 1), (0.5, 1), (0.5, 0.5)):
+            weights = np.exp((steps**2 - ((steps - np.log(factor)) / spread) ** 2) / 2)
+            low, middle, high = np.quantile(
+                draws, [0.025, 0.5, 0.975], 0, weights=weights, method="inverted_cdf"
+            )
+            error = np.abs(middle - item.truth).mean() / item.truth.mean()
+            rows.append((p, factor, spread, np.mean((low <= item.truth) & (item.truth <= high)), error))
+    columns = ["p", "times the median step", "log sd", "coverage", "error"]
+    return pd.DataFrame(rows, columns=columns).groupby(columns[:3]).mean()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--choose", action="store_true")
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
     series = simulated_series(2, seed=1) if arguments.choose else simulated_series(4, seed=2)
-    others = backproject(series)
     if not arguments.choose:
-        scores = study(series, others, jobs=arguments.jobs).assign(all=f"{len(series)} series")
+        scores = study(series, backproject(series), jobs=arguments.jobs).assign(all=f"{len(series)} series")
         for by in ("all", "years", "shape", "total", "law"):
             print(table(scores, by).to_string(), end="\n\n")
         return
-    usual = Smoother.typical_step.fget
-    for p, factor in [(1, 1), (1.5, 1), (2, 1), (3, 1), (4, 1), (8, 1), (2, 1 / 3), (2, 3)]:
-        with mock.patch.object(Smoother, "typical_step", property(lambda self, by=factor: by * usual(self))):
-            scores = study(series, others, p=p, chains=2, draws=400, tune=300, retries=0, jobs=arguments.jobs)
-        rows = table(scores.assign(choice=f"p = {p:g}, step prior x {factor:.2g}"), "choice")
-        print(rows.drop(columns=["passed", "retried"]).to_string(header=p == 1), flush=True)
+    print(pd.concat([choices(series, p, arguments.jobs) for p in (1, 1.5, 2, 3)]).round(3).to_string())
 
 
 if __name__ == "__main__":

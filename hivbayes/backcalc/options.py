@@ -30,7 +30,7 @@ class BackcalcOptions(BaselineOptions, CohortOptions, Options):
         "poisson", description="The noise in the counts; relative is log-normal."
     )
     prior: PriorName = Field("liao-brookmeyer", description="The smoothness functional.")
-    p: float = Field(2.0, ge=1, le=20, description="The root in the Liao-Brookmeyer functional.")
+    p: float = Field(1.5, ge=1, le=20, description="The root in the Liao-Brookmeyer functional.")
     smoothing: float | None = Field(
         None, ge=1e-20, le=1e12, description="Fix the functional's weight, alpha. By default it is inferred."
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.incubation.laws import Law
 from hivbayes.inference import Fit, summarise
-from hivbayes.inference.sampling import quietly
+from hivbayes.inference.sampling import log, quietly
 from hivbayes.smoothing import PriorName, Smoother
 
 MAIN = "as fitted"
@@ -17,8 +17,8 @@ MAIN = "as fitted"
 
 def variants(law: Law, options: BackcalcOptions) -> Iterator[tuple[str, str, Law, BackcalcOptions]]:
     """What is varied, the variant's name, and its law and options. Every variant's law is known."""
-    # Enough draws for the checks on most series; a variant that misses them is marked.
-    brief = options.model_copy(update={"forecast": 0, "retries": min(options.retries, 1)})
+    # One attempt each keeps the refits affordable. A variant that misses its checks is marked.
+    brief = options.model_copy(update={"forecast": 0, "retries": 0, "tune": min(options.tune, 400)})
     yield "incubation", "20% shorter", law.stretched(0.8), brief
     yield "incubation", "25% longer", law.stretched(1.25), brief
     median = law.quantile(0.5)
@@ -42,6 +42,7 @@ def sensitivity_table(
 ) -> pd.DataFrame:
     """Infections and cumulative infections of the main fit and of each variant, with its verdict."""
     parts = [_rows("", MAIN, main, options.level)]
+    log.info("Refitting under other assumptions, which --no-sensitivity leaves out.")
     with quietly():
         for varied, name, other, changed in variants(law, options):
             parts.append(_rows(varied, name, refit(other, changed), options.level))

@@ -28,13 +28,15 @@ QUANTITIES = (
     "delay_share",
     "delay_trend",
 )
-TUNING = Tuning("diag", 0.9)
+TUNING = Tuning()
+# A refit has no second attempt, so it takes smaller steps; and fewer of them, to bound its cost.
+REFIT = Tuning(target_accept=0.96, max_depth=6)
 
 
-def draw(problem: Problem) -> Fit:
+def draw(problem: Problem, tuning: Tuning = TUNING) -> Fit:
     from hivbayes.backcalc.model import build
 
-    return sample(build(problem), problem.options, tuning=TUNING, derive=partial(derive, problem))
+    return sample(build(problem), problem.options, tuning=tuning, derive=partial(derive, problem))
 
 
 def fit(table: Table, options: BackcalcOptions) -> Result:
@@ -68,7 +70,7 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
                 sampled,
                 problem.law,
                 options,
-                lambda law, other: draw(replace(problem, law=law, options=other)),
+                lambda law, other: draw(replace(problem, law=law, options=other), REFIT),
             )
     return Result.build(
         "backcalc",

@@ -5,6 +5,7 @@ caller's, with a checksum. Any fault in reading or writing it only costs a compi
 """
 
 import hashlib
+import logging
 import os
 import pickle
 import tempfile
@@ -71,6 +72,8 @@ def load_code(key: str) -> MachineCode | None:
 @global_compiler_lock
 def compile_code(key: str, function: Callable[..., int], signature: Any) -> MachineCode:
     """Compile `function` as a C function, and store it under `key`."""
+    if function.__name__.startswith("native_record"):
+        logging.getLogger("hivbayes").info("Compiling the model. Later runs will skip this.")
     compiled = CFunc(function, (signature.args, signature.return_type), {}, {})._compile_uncached()
     code = _machine_code(compiled)
     if not compiled.library.has_dynamic_globals:  # such code holds addresses of this process

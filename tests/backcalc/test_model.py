@@ -15,7 +15,7 @@ from hivbayes.inference.compiled import compile_model
 COUNTS = np.array([3, 9, 22, 41, 70, 95, 131, 150, 171, 169.5])
 CASES = pd.DataFrame({"year": np.arange(1983, 1993), "cases": COUNTS})
 PRIORS = {
-    "p=2": ({}, lambda psi: np.diff(np.sqrt(psi))),
+    "p=2": ({"p": 2}, lambda psi: np.diff(np.sqrt(psi))),
     "p=3.5": ({"p": 3.5}, lambda psi: np.diff(psi ** (1 / 3.5))),
     "first": ({"prior": "first-differences"}, np.diff),
     "second": ({"prior": "second-differences"}, lambda psi: np.diff(psi, 2)),
