@@ -37,7 +37,7 @@ def _posterior_label(result: Result) -> str:
 
 
 def _short(name: str, length: int = 45) -> str:
-    return name if len(name) <= length else name[: length - 1] + "…"
+    return name if len(name) <= length else f"{name[: length // 2]}…{name[1 - length // 2 :]}"
 
 
 def respondents_figure(result: Result, quantity: str) -> Figure:
@@ -64,6 +64,8 @@ def respondents_figure(result: Result, quantity: str) -> Figure:
     )
     if (rows["estimate"] > 0).any() and (quantity == "rate" or rows["estimate"].median() < 0.3):
         axes.set_yscale("log")
+    elif quantity == "risk":
+        axes.set_ylim(0, 1.03)
     if quantity == "rate" and result.options["threshold"]:
         axes.axhline(
             result.options["threshold"], color="black", linestyle=":", linewidth=1, label="Threshold"

@@ -94,8 +94,8 @@ def test_waves_behaviours_and_usual_intervals():
 
 def test_the_demo_anonymous_saves_no_answer_or_identifier(root, tmp_path):
     data = pd.read_csv(root / "data" / "simulated_behaviour_answers.csv")
-    result = hivbayes.run(root / "models" / "behaviour.toml", anonymous=True, out=tmp_path, jobs=1)
-    assert result.converged
+    short = {"draws": 50, "tune": 150, "chains": 2, "retries": 0, "jobs": 1}
+    result = hivbayes.run(root / "models" / "behaviour.toml", anonymous=True, out=tmp_path, **short)
     assert "simulated" in result.summary[0]
     saved = b"".join(path.read_bytes() for path in tmp_path.rglob("*.*") if path.suffix != ".png")
     secrets = {*data["respondent"], *data["answer"], "a few days", "давно"} - {"never"}

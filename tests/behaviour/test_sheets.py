@@ -159,3 +159,18 @@ def test_the_classical_estimates_need_no_pymc(root):
         "sys.exit('pymc' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=root, check=False).returncode == 0
+
+
+def test_one_persons_words_never_pass_to_the_next_row():
+    data = pd.DataFrame(
+        {
+            "respondent": list("ABC"),
+            "usual": ["a week", "", ""],
+            "episode_1": "yesterday",
+            "episode_2": ["a week ago", "", "всё"],
+            "note": "none",
+        }
+    )
+    ledger = classical(data).tables["answers"]
+    assert list(ledger["respondent"]) == list("ABC")
+    assert ledger["read_as"][1] == "1 [0.75, 1.25]"
