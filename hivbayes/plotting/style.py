@@ -1,5 +1,6 @@
 """The house style at a journal's column widths, and the last touches that make a figure's text fit."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from hivbayes.plotting.marks import COLOURS, WIDTHS_MM, chosen_width, legend, ti
 
 _FONT_POINTS = {"double": 8, "single": 7}
 _MOST_TITLE_LINES = 3
+_MOST_LEGEND_COLUMNS = 6
 _MOST_LABEL_LETTERS = 200
 _STYLE: dict[str, Any] = {
     "font.family": MAIN_FAMILY,
@@ -97,11 +99,12 @@ def _plain_log_ticks(axis: Axis) -> None:
 def _fit_legend(figure: Figure) -> None:
     if len(figure.legends) != 1 or figure.legends[0].get_gid() != "shared":
         return
-    for columns in range(min(len(figure.legends[0].texts) - 1, 5), 0, -1):
-        if figure.legends[0].get_window_extent().width <= 0.99 * figure.bbox.width:
-            break
+    entries = len(figure.legends[0].texts)
+    for columns in sorted({math.ceil(entries / rows) for rows in range(1, entries + 1)}, reverse=True):
         figure.legends[0].remove()
-        legend(figure, columns)
+        legend(figure, min(columns, _MOST_LEGEND_COLUMNS))
+        if figure.legends[0].get_window_extent().width <= 0.97 * figure.bbox.width:
+            break
     for text in figure.legends[0].texts:
         _wrap(text, 0.85 * figure.bbox.width)
     # A long legend takes its room from the page, not from the data.

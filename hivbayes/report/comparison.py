@@ -29,7 +29,8 @@ from hivbayes.tables.periods import UNITS, Period
 type Saved = Result | str | os.PathLike[str]
 
 MAX_RESULTS = len(COLOURS)
-_MOST_GROUPS = 40
+_MOST_PANELS = 4
+_MOST_FOREST_ROWS = 40
 _LINES = ("-", "--", "-.", ":")
 _LOO_HEADERS = {
     "result": "Result",
@@ -144,7 +145,7 @@ def _rows(label: str, result: Result, quantity: str, group: str | None) -> pd.Da
     whole = next((name for name in (group, *WHOLE) if name in groups), None)
     if whole is not None:
         rows = rows[rows["group"] == whole].assign(group=group or "")
-    elif len(groups) > (1 if rows["time"].nunique() > 1 else _MOST_GROUPS):
+    elif len(groups) > (_MOST_PANELS if rows["time"].nunique() > 1 else _MOST_FOREST_ROWS):
         raise InputError(f"{label} has {quantity!r} by group only. Give --group one of {listed(groups)}.")
     return rows.assign(result=label, level=result.level)[["result", *rows.columns, "level"]]
 
@@ -181,15 +182,17 @@ def _figure(rows: pd.DataFrame, label: str) -> Figure:
         places = [" ".join(filter(None, pair)) for pair in zip(rows["group"], rows["time"], strict=True)]
         return forest(rows.assign(row=places if len(set(places)) > 1 else rows["series"]), label)
     order, frequencies = list(dict.fromkeys(rows["series"])), _frequencies(rows)
-    count = frequencies.nunique()
-    figure, panels = new_figure(count, height=1.2 + 2.2 * count, sharex=True)
-    for axes, (frequency, part) in zip(panels, rows.groupby(frequencies), strict=True):
+    parts = rows.groupby(["group", frequencies], sort=False)
+    figure, panels = new_figure(len(parts), height=1.6 + 1.8 * len(parts), sharex=True)
+    for axes, ((group, frequency), part) in zip(panels, parts, strict=True):
         for name, own in part.groupby("series", sort=False):
             number = order.index(name)
             intervals(axes, own.set_index("time"), name, colour=COLOURS[number])
             axes.lines[-1].set(linestyle=_LINES[number % len(_LINES)])
         year_axis(axes, label)
-        axes.set_title(f"By {UNITS[frequency]}" if count > 1 else "")
+        titles = [(group or "All") * (rows["group"].nunique() > 1)]
+        titles.append(f"By {UNITS[frequency]}" * (frequencies.nunique() > 1))
+        axes.set_title(". ".join(filter(None, titles)))
     legend(figure, 4)
     return figure
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.tables.columns import Column, find_header, listed, match_columns, quoted
+from hivbayes.tables.columns import Column, find_header, listed, match_columns, quoted, recognises
 from hivbayes.tables.convert import convert_columns
 from hivbayes.tables.dates import is_period
 from hivbayes.tables.doubts import check_meaning, overlooked
-from hivbayes.tables.filters import filter_rows, split_condition
+from hivbayes.tables.filters import filter_rows
 from hivbayes.tables.grid import Grid
 from hivbayes.tables.layout import Block
 from hivbayes.tables.numbers import NumberStyle, decimal_marks, is_value
@@ -35,13 +35,19 @@ def _arrange(block: Block, columns: list[Column], options: ReadOptions) -> tuple
     """The block with one row per observation, and the position of each wanted column in it."""
     named = {_canonical(name, columns, "--column"): header for name, header in options.column.items()}
     found = match_columns(columns, block.headers, named)
-    labels = {
-        found[c.name] for c in columns if c.name in found and c.kind == "text" and c.name not in FREE_TEXT
+    labels = {found[c.name] for c in columns if c.name in found and c.kind == "text"}
+    asked = {
+        find_header(name, block.headers)
+        for name in (*options.where, *options.sum_over)
+        if name[-1:] not in "!<>"
     }
-    asked = (
-        find_header(split_condition(name)[0], block.headers) for name in (*options.where, *options.sum_over)
-    )
-    fill_labels_down(block, (labels | {i for i in asked if i is not None}) - {found.get("year", -1)})
+    # Where a command allows a blank, or the cell is a person's own words, a blank is not the cell above.
+    own = {
+        found[c.name]
+        for c in columns
+        if c.name in found and (c.missing_ok or c.kind != "text" or c.name in FREE_TEXT)
+    }
+    fill_labels_down(block, {i for i in (labels | asked) - own if i is not None})
     for name, value in options.constant.items():
         name = _canonical(name, columns, "--constant")
         if name in found:
@@ -161,6 +167,7 @@ def build(
     elif others:
         block.notes.append(f"Columns not used: {listed(list(others))}.")
         unasked = [header for header, position in others.items() if position not in picked]
+        unasked = [header for header in unasked if not any(recognises(c, header) for c in columns)]
         block.notes += overlooked([c for c in columns if c.name not in declined], found, unasked)
     if grid.doubt and not all("".join(raw[label]).isascii() for label in raw if label in data):
         raise InputError(grid.doubt)

@@ -88,7 +88,7 @@ class Numbers:
 def parse_numbers(cells: Sequence[str], column: Column, style: NumberStyle) -> Numbers:
     """Read a column. Missing and censored cells are NaN; only their bounds tell them apart."""
     mark = _decimal_mark(cells, column, style)
-    in_percent = column.name.endswith("_pct")
+    in_percent = "pct" in column.name.split("_")
     known: dict[tuple[type, str], tuple[float, float, float]] = {}
     parsed = np.empty((len(cells), 3))
     for position, cell in enumerate(cells):

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from hivbayes.tables.columns import Column, find_header, listed, match_columns, recognises
 from hivbayes.tables.filters import split_condition
-from hivbayes.tables.grid import RowError, check_size
+from hivbayes.tables.grid import Caution, RowError, check_size
 from hivbayes.tables.headers import SUBHEADER, periods_across
 from hivbayes.tables.layout import Block
 from hivbayes.tables.numbers import is_value
@@ -141,6 +141,5 @@ def fill_labels_down(block: Block, positions: set[int]) -> None:
             continue
         for above, row in pairwise(block.rows):
             row[position] = row[position] or above[position]
-        block.notes.append(
-            f"In {block.headers[position]!r}, a label written once applies to the rows under it."
-        )
+        header = block.headers[position]
+        block.notes.append(Caution(f"In {header!r}, each blank cell is taken to repeat the label above it."))

@@ -21,8 +21,11 @@ def drop_totals(block: Block, columns: Sequence[Column], found: Mapping[str, int
     """Leave out rows labelled as totals, unless they are all there is or were `chosen` by a filter."""
     needed = [found[c.name] for c in columns if c.name in found and c.required and not c.missing_ok]
     labels = {i for name, i in found.items() if name not in FREE_TEXT}
+    # Without counts, a text that may be blank is something said of the row, and no label of a sum.
+    counts = any(column.kind == "count" for column in columns)
+    said = {found.get(c.name) for c in columns if c.kind == "text" and c.missing_ok and not counts}
     totals: set[int] = set()
-    for position in set(range(len(block.headers))) - chosen:
+    for position in set(range(len(block.headers))) - chosen - said - {found.get("answer")}:
         cells = block.cells(position)
         words = {cell for cell in set(cells) if cell and not readings(cell) and is_total(cell)}
         marked = [r for r, cell in enumerate(cells) if cell in words]

@@ -68,6 +68,11 @@ def test_runs_by_group_compare_in_total_or_in_one_group(exact):
     assert part.loo["elpd"].max() == pytest.approx(exact_loo(exact.counts, 0.1).sum(), abs=0.3)
 
 
+def test_groups_without_a_total_are_all_kept(exact, tmp_path):
+    run = exact.by_group({"A": exact.fit(baseline_only=True), "B": exact.fit(baseline_only=True)})
+    assert set(hivbayes.compare([run, run], out=tmp_path).estimates["group"]) == {"A", "B"}
+
+
 def test_unlike_periods_levels_and_failed_fits_are_warned_of(exact, tmp_path):
     quarters = [f"{1990 + i // 4}Q{i % 4 + 1}" for i in range(12)]
     results = {"years": exact.fit(stuck=True), "quarters": exact.fit(times=quarters, level=0.5)}

@@ -175,6 +175,22 @@ def test_sums_stay_within_the_groups_of_by(read):
     }
 
 
+def test_a_text_that_may_be_blank_is_neither_filled_down_nor_a_total(read):
+    columns = [
+        Column("respondent", "text"),
+        Column("usual", "text", missing_ok=True),
+        Column("answer", "text"),
+    ]
+    table = read("respondent,usual,answer\na,всё,today\nb,,all\nc,,never\n", columns=columns)
+    assert table.frame.to_numpy().tolist() == [["a", "всё", "today"], ["b", "", "all"], ["c", "", "never"]]
+
+
+def test_an_optional_age_column_loses_its_totals(read):
+    columns = [Column("age_group", "text", required=False, missing_ok=True), Column("cases", "count")]
+    table = read("age_group,cases\n15-24,1\nAll ages,3\n25+,2\n", columns=columns)
+    assert list(table.frame["age_group"]) == ["15-24", "25+"]
+
+
 def test_an_optional_column_can_be_declined(read):
     columns = [Column("cases", "count"), Column("age", required=False)]
     assert "age" in read("age,cases\n30,1\n", columns=columns)
