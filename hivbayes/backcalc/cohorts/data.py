@@ -16,8 +16,9 @@ from hivbayes.tables import Period, Table
 
 MAX_YEARS = 80
 _WIDEST_CENSORING = 100
-# How far into an open group, such as 65+, infections are followed.
+# Infections reach at most this many years of age into an open group, or below the file's first age.
 _OPEN_WIDTH = 15
+_OLD_AGE = 70
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,7 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> AgeCases:
     rows, notes = _yearly_rows(table, options)
     known = sorted(set(rows["ages"]) - {UNKNOWN})
     covered = _covered(table, known)
+    _refuse_unnamed_totals(table, rows)
     rows, whole = _fill(table, rows, known, covered, options, notes)
     exact = rows[rows["low"] == rows["high"]]
     totals = exact.groupby("year")["low"].sum()
@@ -165,6 +167,18 @@ def _covered(table: Table, known: list[Ages]) -> Ages:
     return Ages(known[0].low, max(ages.high for ages in known))
 
 
+def _refuse_unnamed_totals(table: Table, rows: pd.DataFrame) -> None:
+    unknown = (rows["ages"] == UNKNOWN).to_numpy()
+    sums, rest = (rows[part].groupby("year")["low"].sum() for part in (unknown, ~unknown))
+    if sums.sum() > 20 and np.allclose(sums, rest.reindex(sums.index)):
+        raise table.error(
+            "the rows without an age equal the sum of their year's other rows, so they seem to be totals. "
+            "Label them 'total', or remove them.",
+            row=rows.index[unknown][0],
+            column=age_column(table),
+        )
+
+
 def _fill(
     table: Table,
     rows: pd.DataFrame,
@@ -231,16 +245,23 @@ def _with_shares(cells: pd.DataFrame) -> pd.DataFrame:
     return cells[cells["share"] > 0]
 
 
+def earlier_age(age: int) -> int:
+    """The age from which on the cases of a file that begins at `age` may have been infected."""
+    return max(age - _OPEN_WIDTH, ADULT_AGE if age > ADULT_AGE else 0)
+
+
 def _infection_ages(table: Table, options: BackcalcOptions, rows: pd.DataFrame) -> np.ndarray:
     known = sorted(set(rows["ages"]) - {UNKNOWN})
     if len(known) < 2:
         raise table.error("fewer than two different ages have a usable count.", column=age_column(table))
     bottom, top = known[0], max(known, key=lambda ages: (ages.high, ages.low))
     youngest = bottom.low if bottom.low >= 0 else ADULT_AGE if bottom.high > ADULT_AGE + 1 else 0
+    if bottom.low < bottom.high and youngest > ADULT_AGE:
+        youngest = earlier_age(youngest)
     oldest = top.high
     if top.high == OPEN:
         empty = not rows.loc[rows["ages"] == top, "high"].any()
-        oldest = min(top.low + (0 if empty else _OPEN_WIDTH), OLDEST)
+        oldest = top.low if empty else int(np.clip(_OLD_AGE, top.low + 5, top.low + _OPEN_WIDTH))
     youngest = youngest if options.youngest is None else options.youngest
     oldest = oldest if options.oldest is None else options.oldest
     if oldest - youngest < 2:

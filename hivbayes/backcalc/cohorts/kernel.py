@@ -90,11 +90,7 @@ class Lexis:
     def kernels(self, law: Law) -> np.ndarray:
         """The kernels of a law, at its medians if it is uncertain."""
         kernel = self.course.point_kernel if self.point else self.course.kernel
-        factors = np.exp(law.parameters.get(AGE_EFFECT, 0) * (self.node_ages - REFERENCE_AGE) / 10)
-        if law.family != "two-stage":
-            return np.stack([kernel(law.stretched(factor)).T for factor in factors])
-        scales = law.parameters["scale1"] * factors
-        return np.stack([kernel(Law(law.family, {**law.parameters, "scale1": scale})).T for scale in scales])
+        return np.stack([kernel(law.at_age(age)).T for age in self.node_ages])
 
     @cached_property
     def bins(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -26,7 +26,9 @@ def count_cases(table: Table, by: Sequence[str]) -> Table:
         keys[column] = pd.Series(map(str, ages), when.index)
         levels[column] = list(map(str, _all_ages(set(ages))))
         notes += remarks
-        _refuse_counts(table, when, pd.DataFrame(keys))
+        if not dated or when.dt.day.nunique() <= 4:
+            _refuse_counts(table, pd.DataFrame(keys).assign(year=when))
+            notes[0] = Caution(f"{notes[0]} If a column holds counts, name it with --column cases=HEADER.")
     if np.prod([len(values) for values in levels.values()], dtype=float) > _MOST_CELLS:
         raise table.error(f"its groups, years and ages make more than {_MOST_CELLS:,} cells. Use --where.")
 
@@ -52,14 +54,16 @@ def _all_ages(listed: set[Ages]) -> list[Ages]:
     last = top if top < OPEN else known[-1].low
     singles = (Ages(age, age) for age in range(min(ADULT_AGE, max(known[0].low, 0)), last))
     empty = [single for single in singles if not any(single.overlaps(ages) for ages in known)]
+    if known[0].low < known[0].high and (below := [ages for ages in empty if ages < known[0]]):
+        empty = [Ages(below[0].low, below[-1].high), *empty[len(below) :]]
     return sorted({*listed, *empty, *([Ages(top + 1, OPEN)] if top < OPEN else [])})
 
 
-def _refuse_counts(table: Table, when: pd.Series, keys: pd.DataFrame) -> None:
-    """One row for each date and age, or for each sex of them, is a table of counts under another header."""
-    repeats = keys.assign(year=when).value_counts()
-    full = len(repeats) > 0.7 * keys.assign(year=when).nunique().prod()
-    if full and (repeats == repeats.mode()[0]).mean() > 0.9:
+def _refuse_counts(table: Table, keys: pd.DataFrame) -> None:
+    """One row for each period and age, or for each sex of them, is a table of counts under another header."""
+    repeats = keys.value_counts()
+    full = len(repeats) > 0.7 * keys.nunique().prod()
+    if repeats.max() == 1 or (full and (repeats == repeats.mode()[0]).mean() > 0.9):
         raise table.error(
             "no column for 'cases', and the rows are too regular to be one for each case. Name the column "
             "of counts with --column cases=HEADER."

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.special import betainc
 
-from hivbayes.backcalc.cohorts.ages import UNKNOWN, Ages, age_column
-from hivbayes.backcalc.cohorts.data import AgeCases, prepare
+from hivbayes.backcalc.cohorts.ages import OPEN, UNKNOWN, Ages, age_column
+from hivbayes.backcalc.cohorts.data import AgeCases, earlier_age, prepare
 from hivbayes.backcalc.cohorts.kernel import Lexis, node_count
-from hivbayes.backcalc.cohorts.line_list import ADULT_AGE
 from hivbayes.backcalc.cohorts.surface import Surface
 from hivbayes.backcalc.data import Cases, Cells
 from hivbayes.backcalc.options import BackcalcOptions
@@ -24,6 +24,7 @@ from hivbayes.tables import Period, Table
 
 _IMPOSSIBLE = 1e-9
 _CHILD_AGE = 13
+_EARLIER = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,14 @@ class CohortProblem:
 
     @cached_property
     def surface(self) -> Surface:
-        return Surface(len(self.cases.years), len(self.cases.ages))
+        """The profile bends from a little below the youngest case to the oldest, or to an open group."""
+        cases = self.cases
+        seen = [
+            ages for ages, count in zip(cases.spans, cases.middles, strict=True) if count and ages != UNKNOWN
+        ]
+        ends = [ages.low if ages.high == OPEN else ages.high for ages in seen]
+        bends = (min(seen).low - _EARLIER - cases.ages[0], max(ends) - cases.ages[0]) if seen else None
+        return Surface(len(cases.years), len(cases.ages), bends)
 
     @cached_property
     def lexis(self) -> Lexis:
@@ -132,11 +140,16 @@ def pose(table: Table, options: BackcalcOptions) -> tuple[CohortProblem, list[An
         youngest = int(cases.ages[0])
         warnings.append(f"There are too many cases near age {youngest} for infections to begin only then.")
         if options.youngest is None:
-            earlier = min(ADULT_AGE, youngest - 5) if youngest > ADULT_AGE else max(youngest - 10, 0)
+            earlier = earlier_age(youngest)
             problem = replace(problem, cases=replace(cases, ages=np.arange(earlier, cases.ages[-1] + 1)))
             warnings[-1] += f" They are taken to begin at {earlier}; --youngest sets that age."
         else:
             warnings[-1] += " Infections at the youngest ages will be too high. Give a lower --youngest."
+    if (below := cases.covered.low - problem.cases.ages[0]) > 5:
+        warnings.append(
+            f"Infections begin {below} years of age below the file's first age, {cases.covered.low}. Many of "
+            "the youngest fall ill unseen, so their number rests on the prior."
+        )
     if (cases.cells["low"][cases.cells["oldest"] < _CHILD_AGE] > 0).any():
         warnings.append(
             f"Some cases are under {_CHILD_AGE}. Children fall ill much sooner than adults, and one "
@@ -165,16 +178,22 @@ def _possible(table: Table, problem: CohortProblem) -> CohortProblem:
 
 
 def _infected_younger(problem: CohortProblem) -> bool:
-    """Whether the first five ages have far more cases than they would if infections were even over ages."""
+    """Whether the first ages have over twice the cases that they would if infections were even over ages.
+
+    The first one, two and five ages are each held against the five that follow, by a binomial test.
+    """
     cases = problem.cases
-    youngest, cells = cases.ages[0], cases.cells
-    known = np.array([ages != UNKNOWN for ages in cases.spans])
-    first = known & (cells["youngest"] < youngest + 5).to_numpy()
-    following = known & ~first & (cells["youngest"] <= cells["oldest"][first].max() + 5).to_numpy()
-    if youngest == 0 or not (first.any() and following.any()):
+    if not 0 < cases.ages[0] >= cases.covered.low:
         return False
     guide = problem.curve_guide(problem.even_shares)
     means = problem.curve_kernel(problem.even_shares) @ problem.smoother.to_curve(guide.walk)
-    most = 2 * means[first].sum() / (2 * means[first].sum() + means[following].sum())
-    found, total = cases.middles[first].sum(), cases.middles[first | following].sum()
-    return bool(found > total * most + 3 * np.sqrt(total * most * (1 - most)))
+    known, (low, high) = np.array([ages != UNKNOWN for ages in cases.spans]), np.transpose(cases.spans)
+    for width in (1, 2, 5):
+        first = known & (low < cases.ages[0] + width)
+        following = known & ~first & (low <= high[first].max(initial=0) + 5)
+        found, others = cases.middles[first].sum(), cases.middles[following].sum()
+        if found and means[following].any():
+            most = 2 * means[first].sum() / (2 * means[first].sum() + means[following].sum())
+            if betainc(found, others + 1, most) < 0.001:
+                return True
+    return False

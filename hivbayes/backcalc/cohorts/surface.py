@@ -25,17 +25,21 @@ class Surface:
 
     The profile is a random walk of order 2 over age. The drift is a random walk over both years and ages:
     its mixed differences are independent. It keeps the cosine waves that are at least about six years and
-    twelve years of age long, and at most twelve of each.
+    twelve years of age long, and at most twelve of each. Outside the first and last place of `bends`, where
+    the counts cannot show a bend, the profile goes on in a line.
     """
 
     years: int
     ages: int
+    bends: tuple[int, int] | None = None
 
     @cached_property
     def profile(self) -> np.ndarray:
         """By coefficient and age."""
         line = SLOPE * (np.arange(self.ages) - (self.ages - 1) / 2)
-        return np.vstack([line, np.linalg.pinv(np.diff(np.eye(self.ages), 2, axis=0)).T])
+        first, last = self.bends or (0, self.ages)
+        kinks = np.linalg.pinv(np.diff(np.eye(self.ages), 2, axis=0)).T
+        return np.vstack([line, kinks[max(first - 1, 0) : max(last, first + 1, 1)]])
 
     @cached_property
     def year_waves(self) -> np.ndarray:

@@ -154,13 +154,13 @@ def test_a_list_by_group(people):
     assert "women/1960" in set(result.estimates["group"])
 
 
-def test_a_file_that_begins_in_mid_life_gets_younger_infections(grouped, posed):
-    adults = grouped[~grouped["age_group"].isin(["15-19", "20-24"])]
-    assert posed(adults)[0].cases.ages[0] == 15
-    problem, warnings = posed(adults, youngest=25)
-    assert problem.cases.ages[0] == 25
+def test_a_file_that_begins_in_mid_life_gets_younger_infections(single, grouped, posed):
+    for adults in (single.query("age >= 20"), grouped[grouped["age_group"] != "15-19"]):
+        assert posed(adults)[0].cases.ages[0] == 15
+    problem, warnings = posed(single.query("age >= 20"), youngest=20)
+    assert problem.cases.ages[0] == 20
     assert "lower --youngest" in warnings[0]
-    assert posed(grouped)[1] == []
+    assert posed(single)[1] == posed(grouped)[1] == []
 
 
 @pytest.mark.parametrize(
@@ -171,6 +171,8 @@ def test_a_file_that_begins_in_mid_life_gets_younger_infections(grouped, posed):
         (lambda f: f.replace("20-24", "15 to 19"), {}, "given twice"),
         (lambda f: f.assign(age_group=f["age_group"].str[:2]), {}, "as if they stood for groups"),
         (lambda f: f.rename(columns={"cases": "zzz"}), {}, "no column for 'cases'"),
+        (lambda f: f.query("cases > 100").rename(columns={"cases": "zzz"}), {}, "no column for 'cases'"),
+        (lambda f: pd.concat([f, f.groupby("year", as_index=False)["cases"].sum()]), {}, "seem to be totals"),
         (lambda f: f.assign(delay_months=0), {}, "reporting delay"),
         (lambda f: f.assign(cases=0), {}, "all counts are zero"),
         (
