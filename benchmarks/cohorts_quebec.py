@@ -31,6 +31,8 @@ def main() -> None:
     ages, totals = cumulative.values()
     inside = ages["estimate"].between(totals["lower"], totals["upper"])
     inside &= totals["estimate"].between(ages["lower"], ages["upper"])
+    overlap = (ages["lower"] < totals["upper"]) & (totals["lower"] < ages["upper"])
+    print(f"The intervals overlap in {overlap.sum()} of {len(overlap)} years.")
     print(f"Each median lies in the other's interval in {inside.sum()} of {len(inside)} years.")
 
 

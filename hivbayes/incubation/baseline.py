@@ -21,7 +21,7 @@ RANGES = {
     "shape": (0.2, 20.0),
     "shape1": (0.5, 8.0),
     "shape2": (0.5, 8.0),
-    "ratio": (0.01, 100.0),
+    "ratio": (0.01, 1e4),
     AGE_EFFECT: (-3.0, 3.0),
 }
 # A maximum that stands less than this above the edge of the range is none.
@@ -91,7 +91,7 @@ class _Search:
     def __init__(self, family: str, people: People) -> None:
         self.family, self.arrays = family, design(family, people)
         self.others = (*OTHERS[family], *([] if people.age is None else [AGE_EFFECT]))
-        self.ranges = RANGES | ({"ratio": (1.0, 100.0)} if people.age is None else {})
+        self.ranges = RANGES | ({"ratio": (1.0, 1e4)} if people.age is None else {})
         if family == "two-stage":
             self.ranges[AGE_EFFECT] = (-1.0, 1.0)
         self.first_step = 0.7 / np.sqrt(people.event.sum())
@@ -160,9 +160,15 @@ class _Search:
         return profile()
 
     def _hold(self, name: str, place: float, near: dict[str, float]) -> tuple[float, dict[str, float]]:
-        """On the plateau of very long laws a climb cannot move, so a fresh one is made as well."""
-        starts = [near, self.guess] if near[MEDIAN] > 30 * self.guess[MEDIAN] else [near]
-        climbs = [self.climb(start | {name: float(from_free(name, place))}, name) for start in starts]
+        """Climb from a `near` point, and afresh where that may fail."""
+        held = {name: float(from_free(name, place))}
+        climbs = [self.climb(near | held, name)]
+        # On the plateau of very long laws a climb cannot move.
+        starts = [self.guess] if near[MEDIAN] > 30 * self.guess[MEDIAN] else []
+        if self.family == "two-stage" and name not in OTHERS[self.family] and climbs[0][0] < self.highest - 1:
+            # Stages that are alike, and one that is all but the whole, are separate hills.
+            starts = [self.guess, self.guess | {"ratio": RANGES["ratio"][1]}]
+        climbs += [self.climb(start | held, name) for start in starts]
         return max(climbs, key=lambda climb: climb[0])
 
 
@@ -170,7 +176,7 @@ def maximise(family: str, people: People, level: float = 0.95) -> Maximum:
     search = _Search(family, people)
     starts: list[dict[str, float]] = [{}, {MEDIAN: float(np.median(people.years[people.event]))}]
     if family == "two-stage":
-        starts += [{"ratio": ratio, "shape1": 3.5, "shape2": 1.0} for ratio in (0.3, 1.0, 3.0)]
+        starts += [{"ratio": ratio, "shape1": 3.5, "shape2": 1.0} for ratio in (0.3, 1.0, 1e4)]
     for start in starts:
         search.climb(search.guess | start)
     # A profile may come upon a higher hill, and all are then traced again from there.

@@ -44,7 +44,7 @@ class Compiled:
         flat = self.recorder(points.reshape(-1, points.shape[-1]))[1]
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
         parts = zip(self.shapes.items(), np.split(flat, ends[:-1], axis=1), strict=True)
-        return {key: part.reshape(*points.shape[:-1], *shape) for (key, shape), part in parts}
+        return {key: part.reshape((*points.shape[:-1], *shape)) for (key, shape), part in parts}
 
     def for_nutpie(self, jitter: float) -> CompiledPyMCModel:
         """A model whose one variable, `point`, starts within `jitter` of the initial point."""

@@ -40,11 +40,11 @@ def from_csv(content: bytes, types: Mapping[str, str]) -> pd.DataFrame:
         io.BytesIO(content),
         header=0,
         names=list(types),
-        dtype=dict(types),
+        # pandas' own parser of decimals may be off in the last digit.
+        dtype={name: "object" if kind.startswith("float") else kind for name, kind in types.items()},
         keep_default_na=False,
         na_values={name: [""] for name, kind in types.items() if kind != "str"},
-        float_precision="round_trip",
-    )
+    ).astype(dict(types))
     for name, kind in types.items():
         if kind == "str":
             table[name] = table[name].map(_restore).astype(str)

@@ -30,8 +30,9 @@ def posed(cases=CASES, **values):
 
 def evaluator(model, *names):
     outputs = model.replace_rvs_by_values([model[name] for name in names])
-    function = model.compile_fn(outputs, inputs=model.value_vars, point_fn=False, mode="FAST_COMPILE")
-    return lambda *values: function(*values)
+    return model.compile_fn(
+        outputs, inputs=model.value_vars, point_fn=False, mode="FAST_COMPILE", on_unused_input="ignore"
+    )
 
 
 @pytest.mark.parametrize("prior", PRIORS)

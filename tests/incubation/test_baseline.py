@@ -9,6 +9,8 @@ import pytest
 from scipy import optimize, stats
 
 import hivbayes
+from hivbayes.incubation.baseline import maximise
+from hivbayes.incubation.data import People
 from hivbayes.incubation.fit import sections
 from hivbayes.incubation.simulate import simulate_case_list, simulate_cohort
 from hivbayes.incubation.stated import parse_law
@@ -73,6 +75,13 @@ def test_transfusion_scale_has_no_maximum(adults):
         "fit",
         "profile",
     ]
+
+
+def test_two_stages_allow_every_median_that_one_does(adults):
+    people = People(adults["years"].to_numpy(), np.ones(258, bool), np.zeros(258), adults["limit"].to_numpy())
+    one, two = (maximise(family, people).profiles["median_years"] for family in ("weibull", "two-stage"))
+    assert two.estimate is None
+    assert two.interval(0.95)[0] <= 1.01 * one.interval(0.95)[0]
 
 
 def test_times_of_infection_give_the_limits(root, adults):

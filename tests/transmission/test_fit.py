@@ -114,7 +114,8 @@ def compiled(request, root):
     return study, options, model, compile_model(model)
 
 
-def differences(function, point, step=1e-6):
+def differences(function, point, step=1e-5):
+    """A shorter step would show the rounding of the log-density, which is about 1e-10."""
     moves = step * np.eye(len(point))
     return (function(point + moves) - function(point - moves)) / (2 * step)
 
@@ -135,7 +136,7 @@ def test_the_density_is_the_stated_prior_times_the_likelihood(compiled):
     priors, gaps = [problem.parameters[name].prior for name in problem.free], []
     for point in code.start + np.random.default_rng(1).normal(0, 0.4, (6, len(code.start))):
         draw = code.record(point[None])["posterior", "parameter"][0]
-        jacobian = differences(lambda x: code.record(x)["posterior", "parameter"], point, 1e-5) / draw
+        jacobian = differences(lambda x: code.record(x)["posterior", "parameter"], point) / draw
         logarithms = sum(
             {"uniform": np.log(value), "loguniform": 0}.get(prior.kind)
             if prior.kind != "lognormal"

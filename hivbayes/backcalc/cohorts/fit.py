@@ -24,7 +24,9 @@ from hivbayes.inference import Fit, Result, Tuning, sample, summarise
 from hivbayes.inference.estimates import join
 from hivbayes.tables import Period, Table
 
-TUNING = Tuning("diag", 0.95)
+TUNING = Tuning(target_accept=0.95)
+# The coordinates make short trajectories enough, which bounds the cost of the sensitivity refits.
+REFIT = replace(TUNING, max_depth=5)
 
 
 def draw(problem: CohortProblem) -> Fit:
@@ -93,9 +95,9 @@ def _refit(problem: CohortProblem, law: Law, options: BackcalcOptions) -> Fit:
     def cumulative(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
         return {"cumulative_infections": posterior["infections"].cumsum("time")}
 
-    brief = options.model_copy(update={"tune": min(options.tune, 300)})
+    brief = options.model_copy(update={"tune": min(options.tune, 250)})
     model = build(replace(problem, law=law, options=brief))
-    return sample(model, brief, tuning=TUNING, derive=cumulative)
+    return sample(model, brief, tuning=REFIT, derive=cumulative)
 
 
 def _shown_cohorts(problem: CohortProblem) -> list[str]:

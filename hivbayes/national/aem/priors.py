@@ -43,7 +43,7 @@ def choose(given: Mapping[str, str]) -> tuple[np.ndarray, np.ndarray]:
         if name not in PRIORS:
             raise unknown_name("parameter in --prior", name, PRIORS)
         try:
-            median, log_sd = map(float, text.split(",") if "," in text else (text, PRIORS[name].log_sd))
+            median, log_sd = map(float, (text if "," in text else f"{text},{PRIORS[name].log_sd}").split(","))
         except ValueError:
             median = log_sd = np.nan
         if not (0 < median <= PRIORS[name].most and 0 <= log_sd <= 5):

@@ -99,7 +99,10 @@ def _checks(groups: Sequence[Group], fits: Sequence[Fit], posterior: xr.Dataset)
         if fit.posterior.sizes["draw"] > kept:
             divergences = next(check.value for check in checks if check.name == "divergences")
             checks = check_convergence(_thin(fit.posterior, kept), int(divergences))
-        found.append([replace(c, where="/".join(filter(None, [group.name, c.where]))) for c in checks])
+        places = [
+            "/".join(filter(None, [group.name, check.where])) if check.value else "" for check in checks
+        ]
+        found.append([replace(check, where=place) for check, place in zip(checks, places, strict=True)])
     if posterior.sizes["group"] > len(groups):
         found.append(list(check_convergence(posterior[list(projection.RATES)].sel(group=""), 0)))
     return tuple(max(alike, key=_badness) for alike in zip(*found, strict=True))

@@ -40,7 +40,7 @@ def sites(
     """Binomial counts at sites that differ by 0.15 probits, and by 0.07 more each year. Most join late."""
     rows = []
     for number in range(count):
-        effect, joins = random.normal(0, 0.15), random.integers(len(years) // 2) if number > 1 else 0
+        effect, joins = random.normal(0, 0.15), int(random.integers(len(years) // 2)) if number > 1 else 0
         for year in years[joins:]:
             share = ndtr(ndtri(prevalence_pct[year] / 100) + bias + effect + random.normal(0, 0.07))
             tested = int(random.integers(200, 600))
