@@ -8,7 +8,7 @@ import xarray as xr
 
 from hivbayes.backcalc.problem import Problem
 from hivbayes.incubation.laws import Law
-from hivbayes.inference.counts import draw_counts
+from hivbayes.inference.noise import draw_counts
 from hivbayes.tables import period_range
 
 _SAMPLES = ("chain", "draw")

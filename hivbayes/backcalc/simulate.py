@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from hivbayes.backcalc.kernel import Course
 from hivbayes.incubation.laws import Law
-from hivbayes.inference.counts import draw_counts
+from hivbayes.inference.noise import draw_counts
 from hivbayes.tables import Period
 
 

@@ -190,4 +190,8 @@ def maximise(family: str, people: People, level: float = 0.95) -> Maximum:
         # The length at age 30 is then carried over from other ages, as far as the effect's range allows.
         for name in (MEDIAN, "scale"):
             profiles[name] = replace(profiles[name], open_above=True, stray=effect.estimate is None)
+    if search.best.get("ratio", 0) > 0.99 * RANGES["ratio"][1] and not profiles[MEDIAN].identified:
+        # The second stage is then a brief fixed delay, and the first would grow with the ratio's range.
+        for name in (MEDIAN, "scale"):
+            profiles[name] = replace(profiles[name], stray=True)
     return Maximum(search.highest, {name: search.best[name] for name in ("scale", *search.others)}, profiles)

@@ -6,6 +6,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from hivbayes.inference.noise import draw_counts
+
 
 def poisson_logp(count: Any, mean: Any) -> Any:
     """y ln(mu) - mu - ln Gamma(y + 1)."""
@@ -16,13 +18,6 @@ def negative_binomial_logp(count: Any, mean: Any, size: Any) -> Any:
     """The log-probability of a count with variance mu + mu^2 / size."""
     ways = pt.gammaln(count + size) - pt.gammaln(size) - pt.gammaln(count + 1)
     return ways + count * (pt.log(mean + 1e-300) - pt.log(mean + size)) - size * pt.log1p(mean / size)
-
-
-def draw_counts(random: np.random.Generator, mean: Any, size: Any = None, shape: Any = None) -> np.ndarray:
-    """Poisson counts, or negative binomial ones of the given `size`."""
-    if size is not None:
-        mean = mean * random.gamma(size, 1 / size, np.broadcast(mean, size).shape if shape is None else shape)
-    return np.asarray(random.poisson(np.minimum(mean, 1e18), shape), dtype=float)
 
 
 def observe_counts(name: str, mean: Any, observed: Any, *, size: Any = None, dims: Any = None) -> Any:

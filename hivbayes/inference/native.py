@@ -15,6 +15,7 @@ from typing import Any
 
 import numba
 import numpy as np
+import pytensor
 from numba import types
 from numba.extending import intrinsic
 from pytensor.graph.basic import Variable
@@ -72,7 +73,8 @@ _in_memory: dict[str, MachineCode] = {}
 def _obtain(name: str, build: Callable[[], Callable[..., int]], signature: Any, afresh: bool) -> MachineCode:
     code = None if afresh else _in_memory.get(name) or load_code(_key(name))
     if code is None:
-        with warnings.catch_warnings():
+        # Fast arithmetic rounds according to which parts PyTensor had cached, and a seed's draws would too.
+        with warnings.catch_warnings(), pytensor.config.change_flags(numba__fastmath=False):
             warnings.simplefilter("ignore", numba.NumbaWarning)
             code = compile_code(_key(name), build(), signature)
     _in_memory[name] = code

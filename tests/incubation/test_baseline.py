@@ -77,11 +77,15 @@ def test_transfusion_scale_has_no_maximum(adults):
     ]
 
 
-def test_two_stages_allow_every_median_that_one_does(adults):
+def test_two_stages_fit_a_short_median_as_well_as_one_and_have_no_maximum(adults):
     people = People(adults["years"].to_numpy(), np.ones(258, bool), np.zeros(258), adults["limit"].to_numpy())
-    one, two = (maximise(family, people).profiles["median_years"] for family in ("weibull", "two-stage"))
-    assert two.estimate is None
-    assert two.interval(0.95)[0] <= 1.01 * one.interval(0.95)[0]
+    one, two = (maximise(family, people) for family in ("weibull", "two-stage"))
+    assert two.profiles["median_years"].estimate is None
+    # The level at which the two-stage interval ends at the same log-likelihood as the Weibull's.
+    level = stats.chi2(1).cdf(stats.chi2(1).ppf(0.95) + 2 * (two.log_likelihood - one.log_likelihood))
+    assert level >= 0.95
+    ends = [fit.profiles["median_years"].interval(at)[0] for fit, at in ((one, 0.95), (two, level))]
+    assert ends[1] <= 1.01 * ends[0]
 
 
 def test_times_of_infection_give_the_limits(root, adults):

@@ -11,7 +11,7 @@ from hivbayes.backcalc.baselines import Baseline
 from hivbayes.backcalc.cohorts.kernel import Lexis
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.inference import point_estimates
-from hivbayes.inference.counts import draw_counts
+from hivbayes.inference.noise import draw_counts
 
 BY_COHORT = ("infections", "cumulative_infections", "not_yet_ill", "cases")
 _DRAWS_AT_ONCE = 100
