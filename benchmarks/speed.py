@@ -38,10 +38,10 @@ lag = (np.arange(20, 42)[:, None, None] - np.arange(42)[:, None] - (np.arange(20
 cdf = lambda years: 1 - np.exp(-((np.maximum(years, 0) / 11.6) ** 2.516))
 kernel = (cdf(lag + 0.25) - cdf(lag)).mean(axis=-1)
 with pm.Model() as model:
-    step, walk = pm.LogNormal("step", np.log(0.125), 1), pm.HalfFlat("walk", shape=42)
-    pm.Potential("start", pm.logp(pm.Normal.dist(0, 10**0.5), walk[0]))
+    step, walk = pm.LogNormal("step", np.log(0.5 / 3), 1), pm.HalfFlat("walk", shape=42)
+    pm.Potential("start", pm.logp(pm.Normal.dist(0, 10 ** (2 / 3)), walk[0]))
     pm.Potential("smoothness", pm.logp(pm.Normal.dist(0, step), walk[1:] - walk[:-1]))
-    infections = pm.Deterministic("infections", counts.sum() / kernel.sum() * walk**2)
+    infections = pm.Deterministic("infections", counts.sum() / kernel.sum() * walk**1.5)
     pm.Poisson("counts", kernel @ infections, observed=counts)
 """,
 }

@@ -1,4 +1,4 @@
-from hivbayes.cli import main
+from hivbayes.cli import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

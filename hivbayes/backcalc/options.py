@@ -16,6 +16,8 @@ from hivbayes.tables import Pairs, Period
 class BackcalcOptions(BaselineOptions, CohortOptions, Options):
     model_config = Options.model_config
 
+    # The sampler starts in coordinates that are nearly right, and so has little to learn.
+    tune: int = Field(400, ge=10, le=100_000, description="Warm-up draws of each chain.")
     incubation: LawOption = Field(
         DEFAULT,
         description="The incubation law, in years: such as exponential:mean=10, with 95% ranges as in "

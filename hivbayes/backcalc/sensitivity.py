@@ -18,7 +18,7 @@ MAIN = "as fitted"
 def variants(law: Law, options: BackcalcOptions) -> Iterator[tuple[str, str, Law, BackcalcOptions]]:
     """What is varied, the variant's name, and its law and options. Every variant's law is known."""
     # One attempt each keeps the refits affordable. A variant that misses its checks is marked.
-    brief = options.model_copy(update={"forecast": 0, "retries": 0, "tune": min(options.tune, 400)})
+    brief = options.model_copy(update={"forecast": 0, "retries": 0})
     yield "incubation", "20% shorter", law.stretched(0.8), brief
     yield "incubation", "25% longer", law.stretched(1.25), brief
     median = law.quantile(0.5)

@@ -28,14 +28,16 @@ QUANTITIES = (
     "delay_share",
     "delay_trend",
 )
-TUNING = Tuning()
+# Monthly walks run close to zero for longer, and diverge at the usual step size.
+MONTHLY = Tuning(target_accept=0.975)
 # A refit has no second attempt, so it takes smaller steps; and fewer of them, to bound its cost.
 REFIT = Tuning(target_accept=0.96, max_depth=6)
 
 
-def draw(problem: Problem, tuning: Tuning = TUNING) -> Fit:
+def draw(problem: Problem, tuning: Tuning | None = None) -> Fit:
     from hivbayes.backcalc.model import build
 
+    tuning = tuning or (MONTHLY if problem.cases.frequency == 12 else Tuning())
     return sample(build(problem), problem.options, tuning=tuning, derive=partial(derive, problem))
 
 

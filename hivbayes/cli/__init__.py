@@ -1,5 +1,5 @@
 """The command line: arguments and messages, and no statistics."""
 
-from hivbayes.cli.app import main
+from hivbayes.cli.app import main, program
 
-__all__ = ["main"]
+__all__ = ["main", "program"]

@@ -1,5 +1,6 @@
 """Choose the action, and turn what happens into a message and an exit status."""
 
+import gc
 import io
 import logging
 import sys
@@ -29,6 +30,14 @@ def usage() -> str:
         "Try `hivbayes demo`. `hivbayes COMMAND --help` lists a command's options.\n"
         "Exit status: 0 done; 2 bad input; 3 results written, but a check or a group failed."
     )
+
+
+def program() -> int:
+    """`main` for a process of its own, in which searching PyMC's modules for garbage would take seconds."""
+    gc.set_threshold(100_000, 5, 5)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
