@@ -107,7 +107,9 @@ def dispersion_caution(tree: xr.DataTree, options: BackcalcOptions) -> Iterator[
     # The predictive spread holds the fit's own uncertainty, which residuals lack; both are taken out.
     noise = mean @ weights
     expected = max(2 * noise - chance.mean(), noise / 4)
-    if found > 1.3 * expected > 0 and found > expected + 2.6 * chance.std() * np.sqrt(expected / chance.mean()):
+    if found > 1.3 * expected > 0 and found > expected + 2.6 * chance.std() * np.sqrt(
+        expected / chance.mean()
+    ):
         yield (
             f"The counts are overdispersed: they scatter about the fit with {found / expected:.1f} times the "
             "Poisson variance, so these intervals are too narrow. Use --likelihood negative-binomial."

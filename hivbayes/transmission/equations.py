@@ -64,7 +64,7 @@ class Dynamics(ABC):
     general: str
     stages: ClassVar[tuple[str, ...]] = ("infected",)
     rate_names: tuple[str, ...]
-    drivers: Mapping[str, int]  # parameters that speed the epidemic up (+1) or slow it down (-1)
+    drivers: Mapping[str, int]  # parameters that speed the epidemic up (+) or slow it down (-), weighted
 
     @abstractmethod
     def parameters(self, population: float, series: Sequence[str]) -> dict[str, Parameter]:

@@ -35,12 +35,12 @@ class Maladaptation(MassAction):
 
     def __init__(self, balanced: bool = False) -> None:
         self.balanced = balanced
+        # Growth must rise steadily along this line. Mixing works both ways, so it has little weight.
         self.drivers = {
-            "transmission_bridge": 1,
-            "transmission_drugs": 1,
+            "transmission_bridge": 4,
+            "transmission_drugs": 2,
             "maladaptation": 1,
             "readaptation": -1,
-            "mixing_alcohol": -1,
             "mixing_drugs": -1,
         }
 

@@ -53,6 +53,24 @@ def test_the_demo_passes_its_checks_and_recovers_the_truth(root, demo, region):
     assert r0["lower"] < Maladaptation().reproduction_number(region.values) < r0["upper"]
 
 
+def test_the_sub_model_recovers_the_sizes_of_its_groups():
+    """At rest, a group's size is its yearly entries times the mean stay."""
+    random, stays = np.random.default_rng(1), {"alcohol": 1 / (0.04 + 0.06), "drugs": 1 / (0.05 + 0.15)}
+    rates = {"alcoholism_per_100k": 150, "drug_addiction_per_100k": 40}
+    frame = pd.DataFrame({name: random.gamma(100, rate / 100, 8) for name, rate in rates.items()})
+    result = hivbayes.analyse(
+        "transmission",
+        frame.assign(year=range(2003, 2011), population=3e6),
+        model="sub-model",
+        prior=["recovery_alcohol=0.06", "recovery_drugs=0.15"],
+        jobs=1,
+    )
+    assert result.converged
+    for (group, stay), rate in zip(stays.items(), rates.values(), strict=True):
+        size = result.select("group_size", group=group).iloc[-1]
+        assert size["lower"] < rate * 30 * stay < size["upper"] < 1.5 * size["lower"]
+
+
 def test_the_report_tells_informed_parameters_from_priors(demo, tmp_path):
     verdicts = demo.tables["parameters"].set_index("parameter")["verdict"]
     assert list(verdicts[["initial_infected", "transmission_general", "exit_drugs"]]) == [
