@@ -82,7 +82,7 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
     usable = within & ~flagged & (high - low <= _WIDEST_CENSORING)
     months = table.frame["delay_months"].to_numpy() if "delay_months" in table else np.zeros(len(low))
     delays = np.unique(months[usable & (low == high)])
-    unseen = np.setdiff1d(months[within], delays) if "delay_months" in table else []
+    unseen = np.setdiff1d(months[within], delays) if "delay_months" in table else np.empty(0)
     usable &= np.isin(months, delays)
     exact = usable & (low == high)
     _require_counts(table, options, index[exact], low[exact])

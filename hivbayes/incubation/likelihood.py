@@ -26,7 +26,7 @@ def design(family: str, people: People) -> dict[str, np.ndarray]:
     arrays = {name: flag.astype(float) for name, flag in flags.items()} | {"log_times": times}
     if family != "two-stage":
         return arrays | {"decades": decades}
-    nodes = 4 * np.log(np.linspace(*np.exp(np.array([times.min() - 0.1, times.max()]) / 4), _TIME_NODES))
+    nodes = 4 * np.log(np.linspace(np.exp((times.min() - 0.1) / 4), np.exp(times.max() / 4), _TIME_NODES))
     spline, (ages, age_weights) = CubicSpline(nodes, np.eye(_TIME_NODES)), age_grid(decades)
     return arrays | {
         "time_nodes": nodes,

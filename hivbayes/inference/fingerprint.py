@@ -37,7 +37,7 @@ def _describe(value: Any) -> str:
         return repr([_describe(item) for item in value])
     if not isinstance(value, Op):
         return repr(value)
-    kind = type(value)
+    kind: type = type(value)
     parts = [kind.__module__, kind.__qualname__, str(value)]
     parts += [_describe(getattr(value, name)) for name in getattr(value, "__props__", ())]
     if isinstance(value, HasInnerGraph):

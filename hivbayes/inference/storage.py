@@ -5,7 +5,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -141,7 +141,7 @@ def _checksums(name: str, data: bytes) -> set[str]:
 
 
 def _check(item: dict[str, Any]) -> Check:
-    return Check(**item | {"value": math.nan if item["value"] is None else item["value"]})
+    return replace(Check(**item), value=math.nan) if item["value"] is None else Check(**item)
 
 
 def _finite(value: float) -> float | None:

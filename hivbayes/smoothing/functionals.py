@@ -1,7 +1,7 @@
 """The four smoothness functionals, and the random walks that they define."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -67,7 +67,7 @@ class Smoother:
         """The matrix D for which Omega is |D z|^2."""
         return np.diff(np.eye(size), self.order, axis=0)
 
-    def unit(self, reference: float) -> float:
+    def unit(self, reference: Any) -> Any:
         """What a step of one in z is in the functional's own units: alpha = 1 / (2 (step unit)^2)."""
         return 1.0 if self.logarithmic else reference ** (1 / self.power)
 

@@ -49,7 +49,8 @@ def summary(
             options.generalised_pct,
         ).sel(time=end)
         chance = "" if options.baseline_only else f" (probability {float(phases.max()):.0%})"
-        yield f"R0 is {say(draws['r0'])}. In {end} the epidemic's phase was {phases.idxmax().item()}{chance}."
+        phase = phases.to_series().idxmax()
+        yield f"R0 is {say(draws['r0'])}. In {end} the epidemic's phase was {phase}{chance}."
         if horizon != end:
             yield (
                 f"If no rate changes, {say(living.sel(time=horizon))} will live with HIV at the end of "
@@ -57,7 +58,7 @@ def summary(
             )
         if study.scenarios:
             averted = draws["infections_averted"].isel(scenario_time=-1)
-            best = averted.median(("chain", "draw")).idxmax().item()
+            best = averted.median(("chain", "draw")).to_series().idxmax()
             lead = "Of the scenarios, the best is" if len(study.scenarios) > 1 else "The scenario is"
             yield (
                 f"{lead} '{best}': from {study.scenario_start} to {horizon} it averts "
