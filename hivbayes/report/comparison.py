@@ -218,7 +218,10 @@ def _write(comparison: Comparison, named: Mapping[str, Result], subject: str, ou
     sections.append(
         Section("How the runs differ", tables={"Files and options that differ": _differences(named)})
     )
-    files = publish("comparison.html", sections, width, title="Comparison of results", comparison=comparison)
+    simulated = any(result.options.get("simulated") for result in named.values())
+    files = publish(
+        "comparison.html", sections, width, simulated, title="Comparison of results", comparison=comparison
+    )
     files["comparison.csv"] = to_csv(comparison.estimates)
     if not comparison.loo.empty:
         files["loo.csv"] = to_csv(comparison.loo)

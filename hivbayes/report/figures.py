@@ -14,11 +14,13 @@ _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _PNG_DPI = 300
 
 
-def encode(plot: Plot, width: str) -> dict[str, bytes]:
+def encode(plot: Plot, width: str, simulated: bool = False) -> dict[str, bytes]:
     """The figure's content for each file ending. The same plot always gives the same bytes."""
     files = {}
     with journal_style(width):
         figure = plot.draw()
+        if simulated:  # a figure travels without its page
+            figure.suptitle("Simulated data", x=0.995, ha="right", fontsize="small", color="0.35")
         figure.set_dpi(_PNG_DPI)
         finish(figure)
         for ending, metadata in _UNDATED.items():

@@ -29,7 +29,9 @@ def _templates() -> Environment:
     )
 
 
-def publish(template: str, sections: Sequence[Section], width: str, **values: Any) -> dict[str, bytes]:
+def publish(
+    template: str, sections: Sequence[Section], width: str, simulated: bool, **values: Any
+) -> dict[str, bytes]:
     """The page and its files by name. Figures and tables are numbered in the order of the page."""
     files: dict[str, bytes] = {}
     figures: list[dict[str, Any]] = []
@@ -38,7 +40,7 @@ def publish(template: str, sections: Sequence[Section], width: str, **values: An
     for section in sections:
         first_figure, first_table = len(figures), len(tables)
         for plot in section.plots:
-            encoded, number = encode(plot, width), len(figures) + 1
+            encoded, number = encode(plot, width, simulated), len(figures) + 1
             stem = f"figures/{plot.name}"
             stem += f"-{number}" if f"{stem}.png" in files else ""
             files |= {f"{stem}.{ending}": content for ending, content in encoded.items()}

@@ -59,6 +59,7 @@ def render_report(result: Result) -> dict[str, bytes]:
         "result.html",
         sections,
         result.options.get("figure_width", "double"),
+        bool(result.options.get("simulated")),
         title=command.title,
         result=result,
         verdict=verdict(result),

@@ -40,6 +40,14 @@ def test_every_format_has_the_column_width(width, millimetres):
     assert np.array(inches) * 25.4 == pytest.approx(millimetres, abs=0.1)
 
 
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not installed")
+@pytest.mark.parametrize("simulated", [False, True])
+def test_a_figure_of_simulated_data_says_so(simulated):
+    pdf = encode(titled("A"), "single", simulated)["pdf"]
+    text = subprocess.run(["pdftotext", "-", "-"], input=pdf, capture_output=True, check=True).stdout
+    assert (b"Simulated data" in text) == simulated
+
+
 @pytest.mark.filterwarnings("error")  # Matplotlib warns of each letter that no font has
 def test_chinese_and_cyrillic_letters_are_drawn_and_formulas_are_not(tmp_path):
     title = "云南 Москва $\\frac{a$ <b>"
