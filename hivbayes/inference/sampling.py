@@ -24,6 +24,7 @@ log = logging.getLogger("hivbayes")
 
 _STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 _MOST_LENGTHENING = 16
+_LARGE = 15_000_000  # recorded numbers in a first attempt
 
 
 @dataclass(frozen=True)
@@ -88,18 +89,21 @@ def sample(
     """Draw from `model`, with log-likelihood and posterior predictive draws of what it observes.
 
     `derive` turns the posterior into further variables, which are stored and checked with the rest.
-    A retry takes smaller steps after divergences and longer chains after poor mixing. Of chains more
-    than twice as long as asked, evenly spaced draws are kept; divergences are counted over all.
+    A retry takes smaller steps after divergences and longer chains after poor mixing. Of those, evenly
+    spaced draws are kept: twice as many as asked, or for a large model no more than asked, which bounds its
+    memory. Divergences are counted over all.
     """
     from hivbayes.inference.compiled import compile_model
     from hivbayes.inference.trace import build_tree, group, label
 
     compiled = compile_model(model)
     tuning, tune, length = tuning or Tuning(), options.tune, 1
+    size = options.chains * options.draws * sum(map(math.prod, compiled.shapes.values()))
+    most_kept = 1 if size > _LARGE else 2
     attempts: list[dict[str, Any]] = []
     while True:
         seed = int(np.random.SeedSequence([options.seed, len(attempts)]).generate_state(1)[0])
-        draws, thin = tuning.thin * length * options.draws, tuning.thin * max(1, length // 2)
+        draws, thin = tuning.thin * length * options.draws, tuning.thin * max(1, length // most_kept)
         points, statistics = _run_chains(compiled, tuning, options.chains, tune, draws, seed)
         divergences = int(statistics["diverging"].sum())
         recorded = compiled.record(points[:, ::thin])

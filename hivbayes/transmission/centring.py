@@ -92,12 +92,12 @@ class Centring:
 
     @classmethod
     @np.errstate(all="ignore")
-    def fit(cls, problem: Problem) -> "Centring":
+    def fit(cls, problem: Problem, centred: bool = True) -> "Centring":
         dynamics, (mode, covariance) = problem.dynamics, find_mode(problem)
         direction = np.array([dynamics.drivers.get(name, 0) for name in problem.free], float)
         plain = cls(problem, 0 * direction, np.append(problem.coefficients, np.zeros(5)), mode)
         has_hiv = "initial_infected" in problem.parameters
-        if not has_hiv or not direction.any() or len(dynamics.groups) > MOST_GROUPS:
+        if not (centred and has_hiv and direction.any()) or len(dynamics.groups) > MOST_GROUPS:
             return plain
         direction /= np.linalg.norm(direction)
         at_mode, moved = problem.values(mode), problem.values(mode + _STEP * np.eye(len(mode)))

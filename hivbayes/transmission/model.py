@@ -13,12 +13,12 @@ from hivbayes.transmission.observations import Design, factors
 from hivbayes.transmission.problem import Problem
 
 
-def build_model(problem: Problem) -> pm.Model:
+def build_model(problem: Problem, centred: bool = True) -> pm.Model:
     """`point` gives standard normal positions, and these the parameters; counts are negative binomial.
 
     All the scalar algebra between `point` and the integrator is one operation, which keeps compiling short.
     """
-    dynamics, centring, count = problem.dynamics, Centring.fit(problem), len(problem.coefficients)
+    dynamics, centring, count = problem.dynamics, Centring.fit(problem, centred), len(problem.coefficients)
     series, which = np.unique(problem.observations["quantity"].to_numpy(str), return_inverse=True)
 
     def parts(x: Any, c: Any) -> dict[str, list[Any]]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from hivbayes.errors import InputError
 from hivbayes.inference import Check, Fit, Options, Tuning, sample
-from hivbayes.inference.sampling import quietly
+from hivbayes.inference.sampling import log, quietly
 from hivbayes.transmission.baseline import structural_choices
 from hivbayes.transmission.equations import Values
 from hivbayes.transmission.outputs import derive
@@ -37,12 +37,22 @@ def _sample(problem: Problem, options: Options, derived: Callable[[Values], xr.D
 
     if not problem.free:
         raise InputError("Every parameter is fixed. Give one a prior, or project with --baseline-only.")
-    return sample(
-        build_model(problem),
-        options,
-        tuning=TUNING,
-        derive=lambda draws: derived(posterior_values(problem, draws)),
-    )
+
+    def attempt(centred: bool, retries: int) -> Fit:
+        return sample(
+            build_model(problem, centred),
+            options.model_copy(update={"retries": retries}),
+            tuning=TUNING,
+            derive=lambda draws: derived(posterior_values(problem, draws)),
+        )
+
+    fit = attempt(True, options.retries)
+    if options.retries and any(check.name == "divergences" and not check.passed for check in fit.checks):
+        # No step is small enough where the centring folds. Plain coordinates are slow but smooth.
+        log.info("Sampling again in the parameters' own coordinates, which takes some minutes.")
+        plain = attempt(False, 1)
+        return replace(plain, attempts=(*fit.attempts, *plain.attempts))
+    return fit
 
 
 def sample_study(study: Study, options: Options) -> Fit:
