@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
+from hivbayes.inference.chains import import_nutpie, run_chains
 from hivbayes.inference.checks import MIN_ESS, Check, check_convergence
 from hivbayes.inference.options import Options
 
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("hivbayes")
 
-_STATISTICS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
 _MOST_LENGTHENING = 16
 _LARGE = 15_000_000  # recorded numbers in a first attempt
 
@@ -93,6 +93,7 @@ def sample(
     spaced draws are kept: twice as many as asked, or for a large model no more than asked, which bounds its
     memory. Divergences are counted over all.
     """
+    import_nutpie()
     from hivbayes.inference.compiled import compile_model
     from hivbayes.inference.trace import build_tree, group, label
 
@@ -145,24 +146,18 @@ def _more_careful(tuning: Tuning, length: int, failed: list[Check]) -> tuple[Tun
 def _run_chains(
     compiled: "Compiled", tuning: Tuning, chains: int, tune: int, draws: int, seed: int
 ) -> tuple[np.ndarray, xr.Dataset]:
-    import nutpie
     from nutpie.sample import in_notebook
 
     progress, cores = _execution.get()
-    trace = nutpie.sample(
+    return run_chains(
         compiled.for_nutpie(tuning.jitter),
         draws=draws,
         tune=tune,
         chains=chains,
         cores=cores,
         seed=seed,
-        save_warmup=False,
         progress_bar=progress and (sys.stderr.isatty() or in_notebook()),
         adaptation=tuning.adaptation,
         target_accept=tuning.target_accept,
         maxdepth=tuning.max_depth,
     )
-    if trace["posterior"].sizes["draw"] < draws:  # nutpie answers Ctrl-C with the draws so far
-        raise KeyboardInterrupt
-    statistics = trace["sample_stats"].to_dataset()[list(_STATISTICS)].drop_attrs()
-    return trace["posterior"]["point"].to_numpy(), statistics

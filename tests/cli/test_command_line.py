@@ -106,6 +106,20 @@ def test_bad_model_files(tmp_path, capsys, text, cause):
     assert cause in capsys.readouterr().err
 
 
+def test_sampling_leaves_arviz_unloaded_and_usable(tmp_path):
+    (tmp_path / "cases.csv").write_text(CASES)
+    script = """
+import sys, hivbayes
+result = hivbayes.analyse("backcalc", "cases.csv", draws=20, tune=20, retries=0)
+assert "arviz_plots" not in sys.modules
+import arviz
+assert sys.modules["nutpie.sample"].arviz.from_dict is arviz.from_dict
+assert len(arviz.summary(result.posterior, var_names="infections")) == len(result.select("infections"))
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 def test_help_and_the_baseline_do_without_pymc(tmp_path):
     (tmp_path / "cases.csv").write_text(CASES)
     script = f"""

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import nbinom
 
 import hivbayes
-from hivbayes.inference import sample
+from hivbayes.inference import Check, Fit, sample
 from hivbayes.inference.compiled import compile_model
 from hivbayes.inference.sampling import execution
 from hivbayes.transmission import posterior
@@ -69,6 +69,22 @@ def test_the_sub_model_recovers_the_sizes_of_its_groups():
     for (group, stay), rate in zip(stays.items(), rates.values(), strict=True):
         size = result.select("group_size", group=group).iloc[-1]
         assert size["lower"] < rate * 30 * stay < size["upper"] < 1.5 * size["lower"]
+
+
+@pytest.mark.parametrize(("retries", "coordinates"), [(0, ["centred"]), (3, ["centred", "plain"])])
+def test_divergences_that_outlast_the_retries_lead_to_plain_coordinates(
+    region, monkeypatch, retries, coordinates
+):
+    def diverging_if_centred(centred, options, **_):
+        checks = (Check("divergences", int(centred), 0, not centred),)
+        return Fit(None, checks, ({"coordinates": "centred" if centred else "plain"},))
+
+    monkeypatch.setattr("hivbayes.transmission.model.build_model", lambda problem, centred: centred)
+    monkeypatch.setattr(posterior, "sample", diverging_if_centred)
+    study, options = make_study(region.frame, population=2e6, retries=retries)
+    fit = posterior._sample(study.problem, options, None)
+    assert [attempt["coordinates"] for attempt in fit.attempts] == coordinates
+    assert fit.checks[0].passed == bool(retries)
 
 
 def test_the_report_tells_informed_parameters_from_priors(demo, tmp_path):
