@@ -1,8 +1,9 @@
 """Remake reports/ from models/: `python reports/remake.py [NAME ...]`, or `make reports` for all.
 
-Of each result, the page, its figures as PNG and the estimates are kept.
+Of each result, the page, its figures as PNG and the estimates are kept. The page loses its links to the rest.
 """
 
+import re
 import shutil
 import sys
 import tempfile
@@ -11,6 +12,7 @@ from pathlib import Path
 import hivbayes
 
 REPORTS = Path(__file__).resolve().parent
+LINKS_TO_FILES = re.compile(r'<span class="files">.*?</span>')
 
 
 def remake(model: Path, folder: Path) -> bool:
@@ -20,10 +22,11 @@ def remake(model: Path, folder: Path) -> bool:
         if not hivbayes.run(model, out=out).converged:
             return False
         shutil.rmtree(folder, ignore_errors=True)
-        pages = [*out.rglob("report.html"), *out.glob("figures/*.png"), out / "estimates.csv"]
-        for file in pages:
-            (folder / file.relative_to(out)).parent.mkdir(parents=True, exist_ok=True)
+        (folder / "figures").mkdir(parents=True)
+        for file in [*out.glob("figures/*.png"), out / "estimates.csv"]:
             shutil.copyfile(file, folder / file.relative_to(out))
+        page = (out / "report.html").read_text("utf-8")
+        (folder / "report.html").write_text(LINKS_TO_FILES.sub("", page), "utf-8")
     return True
 
 
