@@ -77,7 +77,7 @@ def methods(problem: Problem) -> str:
     if not options.baseline_only:
         sentences += prior_sentences(problem.smoother, problem.reference, options)
         if len(cases.censored.low):
-            sentences.append(f"{len(cases.censored.low)} censored counts entered by their bounds.")
+            sentences.append(f"Censored counts ({len(cases.censored.low)}) entered by their bounds.")
     return " ".join(sentences)
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hivbayes.inference import Plot, Result, Section
-from hivbayes.plotting import POSTERIOR, baseline, intervals, legend, new_figure, year_axis
+from hivbayes.plotting import POSTERIOR, baseline, intervals, legend, new_figure, shade_from, year_axis
 from hivbayes.plotting.marks import chosen_width
 from hivbayes.report.forest import forest
 from hivbayes.report.tables import in_words, with_interval
@@ -24,11 +24,12 @@ def overview_sections(result: Result, quantity: str) -> list[Section]:
     parts = {name: _main_rows(group.estimates, quantity) for name, group in result.groups.items()}
     table = {f"{in_words(quantity)} in each group, and its fit": _status(result, parts)}
     drawn = {name: rows for name, rows in parts.items() if not rows.empty}
-    sections = [Section("Groups", (), list(_plots(drawn, quantity, result.level)), table)]
+    unseen = {name: group.details.get("unseen_from", "") for name, group in result.groups.items()}
+    sections = [Section("Groups", (), list(_plots(drawn, quantity, result.level, unseen)), table)]
     rows = result.estimates
     total = _main_rows(rows[rows["group"].isin(result.details.get("total_groups", ()))], quantity)
     if total["time"].nunique() > 1:
-        draw = partial(_small_multiples, {"": total}, quantity, result.level)
+        draw = partial(_small_multiples, {"": total}, quantity, result.level, {"": min(unseen.values())})
         caption = "The sum over the fitted groups, taken draw by draw, in the periods that they all cover."
         sections.insert(0, Section("Total", (), [Plot("total", caption, draw)]))
     return sections
@@ -65,7 +66,9 @@ def _status(result: Result, parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return table.loc[:, (table != "").any()]
 
 
-def _plots(parts: dict[str, pd.DataFrame], quantity: str, level: float) -> Iterator[Plot]:
+def _plots(
+    parts: dict[str, pd.DataFrame], quantity: str, level: float, unseen: dict[str, str]
+) -> Iterator[Plot]:
     if any(rows["time"].nunique() > 1 for rows in parts.values()):
         panels = {
             "/".join(filter(None, [name, str(inner)])): rows
@@ -75,7 +78,7 @@ def _plots(parts: dict[str, pd.DataFrame], quantity: str, level: float) -> Itera
         names = list(panels)
         size = math.ceil(len(names) / math.ceil(len(names) / _PANELS_PER_FIGURE))
         chunks = [{name: panels[name] for name in names[i : i + size]} for i in range(0, len(names), size)]
-        draws = [partial(_small_multiples, chunk, quantity, level) for chunk in chunks]
+        draws = [partial(_small_multiples, chunk, quantity, level, unseen) for chunk in chunks]
         caption = f"{in_words(quantity)} in each group. Each panel has its own vertical scale."
     elif parts:
         # A group with many inner groups, such as respondents, shows them in its own report.
@@ -101,7 +104,10 @@ def _legend_label(level: float) -> str:
     return f"Posterior median and {100 * level:g}% interval"
 
 
-def _small_multiples(panels: dict[str, pd.DataFrame], quantity: str, level: float) -> Figure:
+def _small_multiples(
+    panels: dict[str, pd.DataFrame], quantity: str, level: float, unseen: dict[str, str]
+) -> Figure:
+    """`unseen` gives, by panel, the period from which the data say little."""
     count = len(panels)
     columns = min(count, 2 if count == 4 or chosen_width.get() == "single" else 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
@@ -118,6 +124,9 @@ def _small_multiples(panels: dict[str, pd.DataFrame], quantity: str, level: floa
     left, right = min(a.get_xlim()[0] for a in grid[:count]), max(a.get_xlim()[1] for a in grid[:count])
     for axes in grid[:count]:
         axes.set_xlim(left, right)
+    for axes, name in zip(grid, panels, strict=False):
+        if unseen.get(name):
+            shade_from(axes, unseen[name], "Data say little")
     for axes in grid[count:]:
         axes.remove()
     figure.supylabel(in_words(quantity), fontsize="medium")

@@ -45,6 +45,6 @@ def methods(problem: CohortProblem) -> Iterator[str]:
         f"{TYPICAL_STEPS['profile']:g} and {TYPICAL_STEPS['drift']:g}, log sd {STEP_UNCERTAINTY:g})."
     )
     if censored := int(np.sum(cases.cells["low"] < cases.cells["high"])):
-        yield f"{censored} censored counts entered by their bounds."
+        yield f"Censored counts ({censored}) entered by their bounds."
     if problem.options.forecast:
         yield "The forecast kept the last year's ages at infection."
