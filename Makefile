@@ -10,8 +10,9 @@ SUITABLE = import sys, ensurepip; sys.exit(sys.version_info < (3, 12))
 demo: $(VENV)/installed
 	$(BIN)/hivbayes demo --out results/backcalc
 
+# Threaded BLAS would only make the two test processes fight for cores.
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

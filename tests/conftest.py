@@ -1,9 +1,13 @@
+import gc
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parents[1]
+
+# Compiled models fill the heap, and searching it at the usual rate takes minutes.
+gc.set_threshold(100_000, 5, 5)
 
 settings.register_profile(
     "quick", derandomize=True, max_examples=50, deadline=None, suppress_health_check=[HealthCheck.too_slow]

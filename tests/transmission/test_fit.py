@@ -1,5 +1,6 @@
 """Sampled fits of simulated regions."""
 
+import runpy
 from dataclasses import replace
 
 import numpy as np
@@ -186,20 +187,31 @@ def test_the_density_is_the_stated_prior_times_the_likelihood(compiled):
     assert np.ptp(gaps) < 1e-4
 
 
-@pytest.mark.parametrize("compiled", ["six-state"], indirect=True)
-def test_venue_samples_help_to_recover_the_authors_six_states(compiled):
-    study, options, model, _ = compiled
-    short = options.model_copy(update={"chains": 2, "tune": 300, "draws": 300, "retries": 0})
-    with execution(progress=False, cores=1):
-        fit = sample(model, short, tuning=replace(posterior.TUNING, target_accept=0.9))
-    values = posterior.posterior_values(study.problem, fit.posterior)
+def test_venue_samples_help_to_recover_the_authors_six_states(root, tmp_path):
+    """One data set's years are covered or missed together, so coverage is pooled over five."""
+    simulate = runpy.run_path(root / "benchmarks" / "transmission_examples.py")["six_state_files"]
+    sources = [tuple(root / f"data/simulated_transmission_{name}.csv" for name in ("six_state", "venues"))]
+    for seed in range(1, 5):
+        tables, venues = simulate(np.random.default_rng(seed)), tmp_path / f"{seed}.csv"
+        tables["transmission_venues"].to_csv(venues, index=False)
+        sources.append((tables["transmission_six_state"], venues))
     true = {
         name: np.full((1, 1), value)
         for name, value in (AUTHORS_VALUES | {"population": 1e5, "initial_infected": 2}).items()
     }
-    draws, truth = (
-        derive(study, given)["living_with_hiv"].sel(time=slice("1996", None)) for given in (values, true)
-    )
-    lower, upper = draws.quantile([0.025, 0.975], ("chain", "draw"))
-    assert ((lower <= truth) & (truth <= upper)).mean() >= 0.8
-    np.testing.assert_allclose(draws.median(("chain", "draw"))[:, -6], truth[0, 0, :, -6], rtol=0.1)
+    short, coverage, ratios = {"chains": 2, "tune": 300, "draws": 300, "retries": 0}, [], []
+    for series, venues in sources:
+        study, options = make_study(series, model="six-state", population=1e5, venue=venues, **short)
+        with execution(progress=False, cores=1):
+            fit = sample(
+                build_model(study.problem), options, tuning=replace(posterior.TUNING, target_accept=0.9)
+            )
+        values = posterior.posterior_values(study.problem, fit.posterior)
+        draws, truth = (
+            derive(study, given)["living_with_hiv"].sel(time=slice("1996", None)) for given in (values, true)
+        )
+        lower, upper = draws.quantile([0.025, 0.975], ("chain", "draw"))
+        coverage.append(float(((lower <= truth) & (truth <= upper)).mean()))
+        ratios.append(draws.median(("chain", "draw"))[:, -6].to_numpy() / truth[0, 0, :, -6].to_numpy())
+    assert np.mean(coverage) >= 0.8
+    np.testing.assert_allclose([ratios[0], np.mean(ratios, axis=0)], 1, rtol=0.1)

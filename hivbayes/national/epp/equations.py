@@ -39,5 +39,11 @@ def _some_at_risk(t: Any, y: Any, p: Any, u: Any) -> list[Any]:
     return [*rates, (1 - recruited) * u[1] - dilution * (1 - at_risk + excess)]
 
 
-SPLINE = System(_everyone_at_risk, states=6, parameters=1, inputs=3, steps=4, tolerance=None, floor=1e-3)
+def spline_system(steps: int) -> System:
+    return System(
+        _everyone_at_risk, states=6, parameters=1, inputs=3, steps=steps, tolerance=None, floor=1e-3
+    )
+
+
+SPLINE = spline_system(4)
 CLASSIC = System(_some_at_risk, states=7, parameters=3, inputs=3, steps=2, tolerance=1e-3, floor=1e-3)

@@ -7,9 +7,11 @@ import pandas as pd
 from scipy.special import expit, ndtr, ndtri
 
 from hivbayes.national.epp import curves, projection
-from hivbayes.national.epp.equations import SPLINE
+from hivbayes.national.epp.equations import spline_system
 from hivbayes.national.epp.history import stage_rate
 
+# Two steps suit these slow epidemics. The bundled files are drawn from them, whatever the fit takes.
+_SYSTEM = spline_system(2)
 YEARS = np.arange(1975, 2021)
 ART = pd.DataFrame({"year": [2002, 2005, 2010, 2015, 2020], "art_pct": [0, 6, 30, 58, 80]})
 
@@ -24,7 +26,7 @@ def epidemic(
     rates = early * (late / early) ** expit((YEARS[1:] - turn) / 3)
     initial, constants, _ = curves.spline_arguments(np.log(seed_prevalence), rates, stage_rate(11))
     coverage = treated * np.interp(YEARS[:-1], ART["year"], ART["art_pct"] / 100)
-    states = SPLINE.solve(initial, constants, YEARS, curves.yearly_inputs(rates, 0.045, coverage))
+    states = _SYSTEM.solve(initial, constants, YEARS, curves.yearly_inputs(rates, 0.045, coverage))
     series = projection.yearly(states, np.exp(0.02 * (YEARS - YEARS[0])))
     return pd.DataFrame({name: series[name] for name in projection.RATES}, index=YEARS)
 
