@@ -110,7 +110,7 @@ def test_unregularised_estimate_inverts_a_square_kernel(series):
     assert not found.warnings
 
 
-@settings(max_examples=10)
+@settings(max_examples=20)
 @given(
     st.lists(st.sampled_from([0, 0, 0.5, 1, 7, 300, 1e8]), min_size=1, max_size=5),
     st.sampled_from(["liao-brookmeyer", "second-differences", "log-second-differences"]),

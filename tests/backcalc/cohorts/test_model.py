@@ -99,16 +99,15 @@ def test_sensitivity_refits_move_the_total(grouped):
 
 
 def test_quebec_agrees_with_its_yearly_totals(reference):
-    """Short chains: benchmarks/cohorts_quebec.py runs the default ones."""
+    """In 1983 the intervals overlap, but the totals' median lies just above the interval by age."""
     source = reference / "aids-series" / "quebec_age_by_year.csv"
-    options = {"end": 1993, "tune": 150, "draws": 200, "chains": 2, "retries": 0, "jobs": 1}
-    by_age, totals = (
-        hivbayes.analyse("backcalc", source, sum_over=over, **options).select("cumulative_infections")
-        for over in ((), "age_group")
-    )
+    options = {"end": 1993, "jobs": 1, "progress": False}
+    fits = [hivbayes.analyse("backcalc", source, sum_over=over, **options) for over in ((), "age_group")]
+    assert all(fit.converged for fit in fits)
+    by_age, totals = (fit.select("cumulative_infections") for fit in fits)
     assert (np.maximum(by_age["lower"], totals["lower"]) < np.minimum(by_age["upper"], totals["upper"])).all()
-    for one, other in ((by_age, totals), (totals, by_age)):
-        assert one["estimate"].between(other["lower"], other["upper"])["1985":].all()
+    assert by_age["estimate"].between(totals["lower"], totals["upper"]).all()
+    assert totals["estimate"].between(by_age["lower"], by_age["upper"]).drop("1983").all()
 
 
 def evaluate(model, seed):
