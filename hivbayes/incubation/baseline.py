@@ -15,13 +15,14 @@ from hivbayes.incubation.likelihood import design, log_likelihood
 MEDIAN = "median_years"
 # What is fitted besides the length of the law, which is given by its median or by its scale.
 OTHERS = {"exponential": (), "weibull": ("shape",), "two-stage": ("shape1", "shape2", "ratio")}
+_MOST_RATIO = 1e4
 RANGES = {
     MEDIAN: (1e-4, 1e6),
     "scale": (1e-4, 1e6),
     "shape": (0.2, 20.0),
     "shape1": (0.5, 8.0),
     "shape2": (0.5, 8.0),
-    "ratio": (0.01, 1e4),
+    "ratio": (0.01, _MOST_RATIO),
     AGE_EFFECT: (-3.0, 3.0),
 }
 # A maximum that stands less than this above the edge of the range is none.
@@ -91,7 +92,7 @@ class _Search:
     def __init__(self, family: str, people: People) -> None:
         self.family, self.arrays = family, design(family, people)
         self.others = (*OTHERS[family], *([] if people.age is None else [AGE_EFFECT]))
-        self.ranges = RANGES | ({"ratio": (1.0, 1e4)} if people.age is None else {})
+        self.ranges = RANGES | ({"ratio": (1.0, _MOST_RATIO)} if people.age is None else {})
         if family == "two-stage":
             self.ranges[AGE_EFFECT] = (-1.0, 1.0)
         self.first_step = 0.7 / np.sqrt(people.event.sum())
@@ -167,7 +168,7 @@ class _Search:
         starts = [self.guess] if near[MEDIAN] > 30 * self.guess[MEDIAN] else []
         if self.family == "two-stage" and name not in OTHERS[self.family] and climbs[0][0] < self.highest - 1:
             # Stages that are alike, and one that is all but the whole, are separate hills.
-            starts = [self.guess, self.guess | {"ratio": RANGES["ratio"][1]}]
+            starts = [self.guess, self.guess | {"ratio": _MOST_RATIO}]
         climbs += [self.climb(start | held, name) for start in starts]
         return max(climbs, key=lambda climb: climb[0])
 
@@ -176,7 +177,7 @@ def maximise(family: str, people: People, level: float = 0.95) -> Maximum:
     search = _Search(family, people)
     starts: list[dict[str, float]] = [{}, {MEDIAN: float(np.median(people.years[people.event]))}]
     if family == "two-stage":
-        starts += [{"ratio": ratio, "shape1": 3.5, "shape2": 1.0} for ratio in (0.3, 1.0, 1e4)]
+        starts += [{"ratio": ratio, "shape1": 3.5, "shape2": 1.0} for ratio in (0.3, 1.0, _MOST_RATIO)]
     for start in starts:
         search.climb(search.guess | start)
     # A profile may come upon a higher hill, and all are then traced again from there.
@@ -190,7 +191,7 @@ def maximise(family: str, people: People, level: float = 0.95) -> Maximum:
         # The length at age 30 is then carried over from other ages, as far as the effect's range allows.
         for name in (MEDIAN, "scale"):
             profiles[name] = replace(profiles[name], open_above=True, stray=effect.estimate is None)
-    if search.best.get("ratio", 0) > 0.99 * RANGES["ratio"][1] and not profiles[MEDIAN].identified:
+    if search.best.get("ratio", 0) > 0.99 * _MOST_RATIO and not profiles[MEDIAN].identified:
         # The second stage is then a brief fixed delay, and the first would grow with the ratio's range.
         for name in (MEDIAN, "scale"):
             profiles[name] = replace(profiles[name], stray=True)
