@@ -18,8 +18,8 @@ import pandas as pd
 import hivbayes
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.simulate import SHAPES, epidemic, simulate_cases
-from hivbayes.incubation.stated import DEFAULT, parse_law
-from hivbayes.smoothing import Smoother
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.results.laws import DEFAULT, parse_law
 from hivbayes.tables import Period
 
 FIRST = Period(1, 1975)

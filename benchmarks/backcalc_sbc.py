@@ -19,10 +19,10 @@ from hivbayes.backcalc.problem import pose
 from hivbayes.backcalc.reading import read
 from hivbayes.backcalc.series import draw
 from hivbayes.backcalc.simulate import simulate_cases
-from hivbayes.incubation.stated import DEFAULT, parse_law
-from hivbayes.inference.sampling import execution
+from hivbayes.distributions.functionals import Smoother
 from hivbayes.plotting import POSTERIOR, new_figure
-from hivbayes.smoothing import Smoother
+from hivbayes.results.laws import DEFAULT, parse_law
+from hivbayes.sampling.fit import execution
 from hivbayes.tables import Period
 
 YEARS, LEVEL, KEPT, BINS = 16, 50.0, 99, 10

@@ -16,7 +16,7 @@ import pandas as pd
 import hivbayes
 from hivbayes.backcalc.cohorts.simulate import expected_cases, in_groups, long_table, spread_over_ages
 from hivbayes.backcalc.simulate import SHAPES, epidemic
-from hivbayes.incubation.stated import DEFAULT, parse_law
+from hivbayes.results.laws import DEFAULT, parse_law
 
 YEARS, AGES = np.arange(1980, 1996), np.arange(15, 65)
 SIZES = (1_000, 20_000, 1_000_000)

@@ -17,7 +17,7 @@ import pandas as pd
 import hivbayes
 from hivbayes.backcalc.cohorts.simulate import expected_cases, long_table, spread_over_ages
 from hivbayes.backcalc.simulate import epidemic
-from hivbayes.incubation.stated import DEFAULT, parse_law
+from hivbayes.results.laws import DEFAULT, parse_law
 
 YEARS = np.arange(1957, 1997)
 
@@ -32,12 +32,14 @@ def simulated(width: int) -> tuple[pd.DataFrame, np.ndarray]:
 
 
 def gradient() -> None:
-    from hivbayes.inference.compiled import compile_model
+    from hivbayes.sampling import Plan
+    from hivbayes.sampling.cache import CachedSampler
+    from hivbayes.sampling.target import build_target
 
     models = {}
     for width in (10, 20, 40, 60, 80, 100):
         model = hivbayes.build_model("backcalc", simulated(width)[0], start=YEARS[0], youngest=15)
-        models[width] = compile_model(model)
+        models[width] = CachedSampler(build_target(Plan(model)))
     best = dict.fromkeys(models, np.inf)
     for _ in range(7):
         for width, compiled in models.items():

@@ -20,8 +20,8 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.backcalc.simulate import epidemic, simulate_cases
-from hivbayes.incubation.stated import DEFAULT, parse_law
-from hivbayes.inference.mixing import mixing
+from hivbayes.results.laws import DEFAULT, parse_law
+from hivbayes.sampling.mixing import mixing
 from hivbayes.tables import Period
 
 PREAMBLE = """

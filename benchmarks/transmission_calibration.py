@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 import hivbayes
-from hivbayes.inference import sample
-from hivbayes.inference.sampling import execution
+from hivbayes.sampling import Plan, sample
+from hivbayes.sampling.fit import execution
 from hivbayes.transmission.data import read
 from hivbayes.transmission.maladaptation import Maladaptation
 from hivbayes.transmission.model import build_model
@@ -38,7 +38,7 @@ def one_region(model: str, seed: int, short: bool) -> dict:
         )
         study = replace(prepare(read(region.frame, options, ()), options), scenarios=())
         with execution(progress=False, cores=1):
-            fit = sample(build_model(study.problem), options, tuning=replace(TUNING, target_accept=0.9))
+            fit = sample(Plan(build_model(study.problem), tuning=replace(TUNING, target_accept=0.9)), options)
         draws, outcome = derive(study, posterior_values(study.problem, fit.posterior)), {}
     else:
         result = hivbayes.analyse("transmission", region.frame, model=model, population=population, jobs=1)

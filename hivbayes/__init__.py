@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING, Any
 from hivbayes.errors import InputError
 
 if TYPE_CHECKING:
-    from hivbayes.inference import Result, load
     from hivbayes.report import compare, write_report
+    from hivbayes.results import Result, load
     from hivbayes.runs import analyse, build_model, run
 
 __all__ = ["InputError", "Result", "analyse", "build_model", "compare", "load", "run", "write_report"]
 
 _HOMES = {
-    "Result": "inference",
-    "load": "inference",
+    "Result": "results",
+    "load": "results",
     "compare": "report",
     "write_report": "report",
     "analyse": "runs",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from hivbayes.errors import unknown_name
 
 if TYPE_CHECKING:
-    from hivbayes.inference import Command
+    from hivbayes.results import Command
 
 
 class Entry(NamedTuple):

@@ -9,7 +9,7 @@ import pytest
 
 from hivbayes.cli import main
 from hivbayes.commands import COMMANDS
-from hivbayes.inference import Options
+from hivbayes.results import Options
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

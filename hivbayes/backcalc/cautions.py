@@ -7,7 +7,7 @@ import xarray as xr
 
 from hivbayes.backcalc.data import Cases
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.inference import rounded
+from hivbayes.results import rounded
 from hivbayes.tables import Period
 
 TREATMENT_YEAR = 1996

@@ -7,7 +7,7 @@ import numpy as np
 
 from hivbayes.backcalc.delay import Delay, drift, fit_delay
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.incubation.laws import Law
+from hivbayes.distributions.incubation import Law
 from hivbayes.tables import Period, Table, period_range
 
 MAX_PERIODS = 900

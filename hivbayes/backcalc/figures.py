@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from hivbayes import plotting
 from hivbayes.backcalc.baselines.figures import baseline_sections
 from hivbayes.backcalc.sensitivity import MAIN
-from hivbayes.inference import Plot, Result, Section
+from hivbayes.results import Plot, Result, Section
 from hivbayes.tables.periods import UNITS
 
 _VARIED = {"incubation": "Incubation law", "prior": "Smoothness prior"}

@@ -1,7 +1,5 @@
 """The `backcalc` command."""
 
-from typing import TYPE_CHECKING
-
 from hivbayes.backcalc import series
 from hivbayes.backcalc.cohorts import fit as cohorts
 from hivbayes.backcalc.cohorts.ages import age_column
@@ -10,24 +8,21 @@ from hivbayes.backcalc.cohorts.problem import pose as pose_cohorts
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
 from hivbayes.backcalc.reading import read
-from hivbayes.inference import Command, Result, Section
+from hivbayes.results import Command, Result, Section
+from hivbayes.sampling import Plan
 from hivbayes.tables import Table
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 
 def fit(table: Table, options: BackcalcOptions) -> Result:
     return cohorts.fit(table, options) if _has_ages(table, options) else series.fit(table, options)
 
 
-def model(table: Table, options: BackcalcOptions) -> "pm.Model":
+def plan(table: Table, options: BackcalcOptions) -> Plan:
     from hivbayes.backcalc.cohorts.model import build as build_cohorts
-    from hivbayes.backcalc.model import build
 
     if _has_ages(table, options):
-        return build_cohorts(pose_cohorts(table, options)[0])
-    return build(pose(table, options)[0])
+        return Plan(build_cohorts(pose_cohorts(table, options)[0]))
+    return series.plan(pose(table, options)[0])
 
 
 def sections(result: Result) -> list[Section]:
@@ -52,7 +47,7 @@ COMMAND = Command(
     BackcalcOptions,
     read,
     fit,
-    model,
+    plan,
     sections,
     headline="infections",
     additive=(

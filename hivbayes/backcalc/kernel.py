@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hivbayes.incubation.laws import Law
+from hivbayes.distributions.incubation import Law
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 

@@ -8,14 +8,14 @@ import pytensor.tensor as pt
 
 from hivbayes.backcalc.data import Cases
 from hivbayes.backcalc.problem import Problem
-from hivbayes.incubation.laws import Law, cdf, shifted
-from hivbayes.inference.counts import negative_binomial_logp, observe_counts, poisson_logp
-from hivbayes.smoothing.prior import smooth_curve
+from hivbayes.distributions import CensoredCounts, Counts
+from hivbayes.distributions.incubation import Law, cdf, shifted
+from hivbayes.distributions.smoothness import smooth_curve
 
 TYPICAL_DISPERSION = 0.08
 
 
-def build(problem: Problem) -> pm.Model:
+def build_model(problem: Problem) -> pm.Model:
     """Infections (Psi) with a smoothness prior, cases A Psi, and counts scattered about them."""
     cases, options = problem.cases, problem.options
     coords = {"time": cases.labels, "cell": _cell_labels(cases)}
@@ -24,20 +24,8 @@ def build(problem: Problem) -> pm.Model:
             kernel, reference = pm.Data("kernel", problem.kernel), pm.Data("reference", problem.reference)
         else:
             kernel, reference = _uncertain_kernel(problem)
-        places, _, shares = cases.totals
-
-        def totals(curve: Any) -> Any:
-            return pm.Data("total_shares", shares) * (kernel @ curve)[pm.Data("total_places", places)]
-
-        infections = smooth_curve(
-            "infections",
-            problem.smoother,
-            problem.guide,
-            reference,
-            "time",
-            fixed=options.smoothing is not None,
-            expected=None if problem.law.spread is None else totals,
-        )
+        step = None if options.smoothing is None else pm.Data("fixed_step", problem.guide.step)
+        infections = smooth_curve("infections", problem.smoother, reference, "time", step)
         expected = pm.Deterministic("expected_cases", kernel @ infections, dims="time")
         _observe(problem, expected)
     return model
@@ -55,13 +43,11 @@ def uncertain_law(law: Law) -> dict[str, Any]:
     return {name: pm.Deterministic(f"incubation_{name}", value) for name, value in moved.items()}
 
 
-def noise_level(likelihood: str, guess: float) -> Any:
+def noise_level(likelihood: str) -> Any:
     """Add `dispersion`, the coefficient of variation beyond Poisson noise, if the likelihood has one."""
     if likelihood == "poisson":
         return None
-    return pm.LogNormal(
-        "dispersion", np.log(TYPICAL_DISPERSION), 1, initval=pm.Data("rough_dispersion", guess)
-    )
+    return pm.LogNormal("dispersion", np.log(TYPICAL_DISPERSION), 1)
 
 
 def observe(likelihood: str, mean: Any, counts: Any, dispersion: Any, dims: Any) -> None:
@@ -69,22 +55,13 @@ def observe(likelihood: str, mean: Any, counts: Any, dispersion: Any, dims: Any)
     if likelihood == "relative":
         pm.LogNormal("counts", pt.log(mean), dispersion, observed=counts, dims=dims)
     else:
-        observe_counts("counts", mean, counts, size=None if dispersion is None else dispersion**-2, dims=dims)
+        Counts("counts", mean, dispersion, observed=counts, dims=dims)
 
 
 def observe_censored(mean: Any, low: np.ndarray, high: np.ndarray, dispersion: Any) -> None:
     """Add counts of which only the bounds are known."""
     low, high = np.ceil(low), np.floor(high)
-    values = low[:, None] + np.arange((high - low).max() + 1)
-    grid, outside = (
-        pm.Data("censored_values", values),
-        pm.Data("censored_outside", 1e30 * (values > high[:, None])),
-    )
-    if dispersion is None:
-        terms = poisson_logp(grid, mean[:, None])
-    else:
-        terms = negative_binomial_logp(grid, mean[:, None], dispersion**-2)
-    pm.Potential("censored_counts", pt.logsumexp(terms - outside, axis=1))
+    CensoredCounts("censored_counts", mean, dispersion, low=low, high=high, observed=pm.Data("censored", low))
 
 
 def _uncertain_kernel(problem: Problem) -> tuple[Any, Any]:
@@ -105,8 +82,7 @@ def _uncertain_kernel(problem: Problem) -> tuple[Any, Any]:
 def _delay_shares(cases: Cases) -> Any:
     """The share of each period's cases (row) in each band of delay."""
     pm.modelcontext(None).add_coord("delay", [f"{months:g}" for months in cases.delays])
-    rough = pm.Data("rough_delay_share", (cases.delay.base + 1e-3) / (cases.delay.base + 1e-3).sum())
-    shares = pm.Dirichlet("delay_share", pt.ones_like(rough), dims="delay", initval=rough)
+    shares = pm.Dirichlet("delay_share", pt.ones(pm.modelcontext(None).dim_lengths["delay"]), dims="delay")
     if not cases.delay_trend:
         return shares
     trend = pm.Normal("delay_trend", 0, 1)
@@ -122,7 +98,7 @@ def _observe(problem: Problem, expected: Any) -> None:
         cells = getattr(cases, kind)
         return means[pm.Data(f"{kind}_places", cells.period * bands + cells.delay)]
 
-    dispersion = noise_level(likelihood, problem.guide.dispersion)
+    dispersion = noise_level(likelihood)
     observe(likelihood, mean("exact"), pm.Data("counted", cases.exact.low, dims="cell"), dispersion, "cell")
     if len(cases.censored.low):
         observe_censored(mean("censored"), cases.censored.low, cases.censored.high, dispersion)

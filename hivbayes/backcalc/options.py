@@ -7,9 +7,9 @@ from pydantic import Field, field_validator, model_validator
 from hivbayes.backcalc.baselines.options import BaselineOptions
 from hivbayes.backcalc.cohorts.options import CohortOptions
 from hivbayes.backcalc.rates import RateOption
-from hivbayes.incubation.stated import DEFAULT, LawOption
-from hivbayes.inference import Options, PeriodOption
-from hivbayes.smoothing import PriorName
+from hivbayes.distributions.functionals import PriorName
+from hivbayes.results import Options, PeriodOption
+from hivbayes.results.laws import DEFAULT, LawOption
 from hivbayes.tables import Pairs, Period
 
 

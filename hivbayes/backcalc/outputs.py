@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from hivbayes.backcalc.problem import Problem
-from hivbayes.incubation.laws import Law
-from hivbayes.inference.noise import draw_counts
+from hivbayes.distributions.incubation import Law
+from hivbayes.distributions.noise import draw_counts
 from hivbayes.tables import period_range
 
 _SAMPLES = ("chain", "draw")

@@ -10,10 +10,11 @@ from hivbayes.backcalc.data import Cases, prepare
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.rates import Rates
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.distributions.incubation import AGE_EFFECT, Law
 from hivbayes.errors import InputError
-from hivbayes.incubation.laws import AGE_EFFECT, Law
-from hivbayes.incubation.stated import resolve
-from hivbayes.smoothing import Guide, Smoother, find_guide
+from hivbayes.results.laws import resolve
+from hivbayes.sampling.guide import Guide, find_guide
 from hivbayes.tables import Table
 
 

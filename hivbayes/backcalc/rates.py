@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from hivbayes.errors import InputError
-from hivbayes.inference import locate
+from hivbayes.results import locate
 from hivbayes.tables import Column, Table, read_table
 
 _LIMITS = {"mortality": (0.0, 0.999), "detection": (0.001, 1.0)}

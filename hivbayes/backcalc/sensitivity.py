@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.incubation.laws import Law
-from hivbayes.inference import Fit, summarise
-from hivbayes.inference.sampling import log, quietly
-from hivbayes.smoothing import PriorName, Smoother
+from hivbayes.distributions.functionals import PriorName, Smoother
+from hivbayes.distributions.incubation import Law
+from hivbayes.results import summarise
+from hivbayes.sampling import Fit
+from hivbayes.sampling.fit import log, quietly
 
 MAIN = "as fitted"
 

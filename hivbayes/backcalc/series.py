@@ -13,7 +13,8 @@ from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.outputs import derive, yearly_sums
 from hivbayes.backcalc.problem import Problem, pose
 from hivbayes.backcalc.sensitivity import sensitivity_table
-from hivbayes.inference import Fit, Result, Tuning, point_estimates, sample, summarise
+from hivbayes.results import Result, estimate, point_estimates
+from hivbayes.sampling import Plan, Tuning, sample
 from hivbayes.tables import Table
 
 QUANTITIES = (
@@ -34,11 +35,12 @@ MONTHLY = Tuning(target_accept=0.975)
 REFIT = Tuning(target_accept=0.96, max_depth=6)
 
 
-def draw(problem: Problem, tuning: Tuning | None = None) -> Fit:
-    from hivbayes.backcalc.model import build
+def plan(problem: Problem, tuning: Tuning | None = None) -> Plan:
+    from hivbayes.backcalc.coordinates import choose_coordinates
+    from hivbayes.backcalc.model import build_model
 
     tuning = tuning or (MONTHLY if problem.cases.frequency == 12 else Tuning())
-    return sample(build(problem), problem.options, tuning=tuning, derive=partial(derive, problem))
+    return Plan(build_model(problem), partial(choose_coordinates, problem), tuning, partial(derive, problem))
 
 
 def fit(table: Table, options: BackcalcOptions) -> Result:
@@ -59,27 +61,27 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
     if curves := [baseline.curve for baseline in baselines if baseline.curve is not None]:
         tables["criterion"] = pd.concat(curves)
 
-    sampled = None if options.baseline_only else draw(problem)
+    names = [*QUANTITIES, *(f"incubation_{name}" for name in problem.law.parameters)]
+    sampled, posterior_rows = estimate(partial(plan, problem), options, names)
     summary = [wording.baseline_answer(cases.labels, "Tikhonov", baselines[0].infections)]
     if sampled:
-        posterior = sampled.posterior
-        names = [*QUANTITIES, *(f"incubation_{name}" for name in problem.law.parameters)]
-        estimates[:0] = [summarise(posterior[name], options.level) for name in names if name in posterior]
-        summary = list(wording.answer(problem, posterior, unseen))
+        summary = list(wording.answer(problem, sampled.posterior, unseen))
         warnings += cautions.dispersion_caution(sampled.tree, options)
         if options.sensitivity:
             tables["sensitivity"] = sensitivity_table(
                 sampled,
                 problem.law,
                 options,
-                lambda law, other: draw(replace(problem, law=law, options=other), REFIT),
+                lambda law, other: sample(
+                    plan(replace(problem, law=law, options=other), REFIT), other, prior=False
+                ),
             )
     return Result.build(
         "backcalc",
         options.model_copy(update={"start": cases.periods[0], "end": cases.periods[-1]}),
         inputs,
         sampled,
-        estimates,
+        [*posterior_rows, *estimates],
         summary=summary,
         methods=" ".join([wording.methods(problem), *(baseline.method for baseline in baselines)]),
         references=wording.REFERENCES,

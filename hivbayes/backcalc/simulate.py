@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import expit
 
 from hivbayes.backcalc.kernel import Course
-from hivbayes.incubation.laws import Law
-from hivbayes.inference.noise import draw_counts
+from hivbayes.distributions.incubation import Law
+from hivbayes.distributions.noise import draw_counts
 from hivbayes.tables import Period
 
 

@@ -8,9 +8,9 @@ import xarray as xr
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import Problem
 from hivbayes.backcalc.rates import Rates
-from hivbayes.incubation.laws import Law
-from hivbayes.inference import describe, rounded
-from hivbayes.smoothing import Smoother
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.distributions.incubation import Law
+from hivbayes.results import describe, rounded
 from hivbayes.tables.periods import UNITS
 
 REFERENCES = (

@@ -14,7 +14,7 @@ from hivbayes.behaviour.exposures import Exposures
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.population import Groups, groups, interview_groups
 from hivbayes.behaviour.shapes import span_distribution, span_quadrature
-from hivbayes.inference import point_estimates, summarise
+from hivbayes.results import point_estimates, summarise
 
 POPULATION = (
     "population_rate",

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from hivbayes.behaviour.estimates import POPULATION
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting import BASELINES, POSTERIOR, legend, new_figure
+from hivbayes.results import Plot, Result, Section
 
 _MOST_NAMED = 25
 _MOST_DRAWN = 400

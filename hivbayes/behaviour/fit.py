@@ -17,8 +17,9 @@ from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.population import population_draws
 from hivbayes.behaviour.regularity import recency_check
 from hivbayes.behaviour.sheet import read
-from hivbayes.inference import Command, Fit, Result, Tuning, sample
-from hivbayes.inference.estimates import join
+from hivbayes.results import Command, Result
+from hivbayes.results.estimates import join
+from hivbayes.sampling import Fit, Plan, Tuning, sample
 from hivbayes.tables import Table
 
 if TYPE_CHECKING:
@@ -40,11 +41,13 @@ def _sample(survey: Survey, exposures: Exposures | None, options: BehaviourOptio
     large = len(survey.answers) > LARGE_SURVEY
     derive = partial(population_draws, survey=survey, exposures=exposures, options=options)
     sampled = sample(
-        build_model(survey, options),
+        Plan(
+            build_model(survey, options),
+            # Among thousands of variables, the largest R-hat of unthinned draws passes its limit by chance.
+            tuning=Tuning(target_accept=0.75 if large else 0.85, thin=2),
+            derive=derive if is_pooled(survey, options) else None,
+        ),
         options,
-        # Among thousands of variables, the largest R-hat of unthinned draws passes its limit by chance.
-        tuning=Tuning(target_accept=0.75 if large else 0.85, thin=2),
-        derive=derive if is_pooled(survey, options) else None,
     )
     groups = {name: node.to_dataset() for name, node in sampled.tree.children.items()}
     if groups["posterior"].sizes.get("behaviour") == 1:
@@ -87,7 +90,7 @@ COMMAND = Command(
     BehaviourOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="population_rate",
 )

@@ -10,7 +10,7 @@ from hivbayes.behaviour.design import Design, is_pooled, is_sampled
 from hivbayes.behaviour.exposures import Exposures
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.regularity import lapse_score
-from hivbayes.inference import rounded
+from hivbayes.results import rounded
 from hivbayes.tables.grid import row_list
 
 _FEW_RESPONDENTS = 30

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hivbayes.behaviour.shapes import Shape, ShapeName
-from hivbayes.inference import InputPath, Names, Options
+from hivbayes.results import InputPath, Names, Options
 from hivbayes.tables import Pairs
 
 

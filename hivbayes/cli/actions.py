@@ -6,7 +6,7 @@ from typing import Any
 
 from hivbayes.cli.flags import Parser
 from hivbayes.commands import COMMANDS, find_command
-from hivbayes.inference import Options, Result, load
+from hivbayes.results import Options, Result, load
 from hivbayes.runs import analysis, model_file
 from hivbayes.runs.settings import Settings
 from hivbayes.tables import ReadOptions

@@ -9,7 +9,7 @@ import pandas as pd
 from hivbayes import plotting
 from hivbayes.diagnoses.observations import CELLS
 from hivbayes.diagnoses.stages import BANDS, STAGES
-from hivbayes.inference import Plot, Result, Section
+from hivbayes.results import Plot, Result, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,7 +16,8 @@ from hivbayes.diagnoses.figures import sections
 from hivbayes.diagnoses.observations import CELLS, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.reading import Records, read
-from hivbayes.inference import Command, Fit, Result, Tuning, point_estimates, sample, summarise
+from hivbayes.results import Command, Result, point_estimates, summarise
+from hivbayes.sampling import Fit, Plan, Tuning, sample
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -42,7 +43,7 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
         from hivbayes.diagnoses.model import build_model
 
         derive = partial(outputs.derive, data=data, options=options)
-        sampled = sample(build_model(data, options, baseline), options, tuning=TUNING, derive=derive)
+        sampled = sample(Plan(build_model(data, options, baseline), tuning=TUNING, derive=derive), options)
         posterior = sampled.posterior
         estimates = [*_posterior_estimates(posterior, options), *estimates]
         course, _ = outputs.posterior_course(posterior)
@@ -115,7 +116,7 @@ COMMAND = Command(
     DiagnosesOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="infections",
     additive=(

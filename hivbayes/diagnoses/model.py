@@ -12,9 +12,10 @@ from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance
 from hivbayes.diagnoses.observations import CELLS, TYPICAL_OVERDISPERSION, Observations, cell_means, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS, FIRST_BAND, NATURAL_HISTORY, PROGRESSION
-from hivbayes.inference.counts import observe_counts
-from hivbayes.smoothing import Guide, Smoother, find_guide
-from hivbayes.smoothing.prior import smooth_curve
+from hivbayes.distributions.counts import Counts
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.sampling.guide import Guide, find_guide
+from hivbayes.sampling.walk import smooth_curve
 
 CONSTANTS = [f"{kind} {band}" for kind in ("first_band", "progression") for band in BANDS]
 
@@ -45,8 +46,8 @@ def build_model(data: Surveillance, options: DiagnosesOptions, baseline: Baselin
         means = cell_means(flows, *map(_data, ("whole", "part", "parts"), observations.weights))
         size = None
         if options.overdispersion:
-            size = pm.LogNormal("overdispersion", np.log(TYPICAL_OVERDISPERSION), 1) ** -2
-        observe_counts("counts", means, _data("reported", observations.counts), size=size, dims="cell")
+            size = pm.LogNormal("overdispersion", np.log(TYPICAL_OVERDISPERSION), 1)
+        Counts("counts", means, size, observed=_data("reported", observations.counts), dims="cell")
     return model
 
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from hivbayes.inference import InputPath, Names, Options
-from hivbayes.smoothing import PriorName
+from hivbayes.distributions.functionals import PriorName
+from hivbayes.results import InputPath, Names, Options
 
 MAX_KNOTS = 20
 

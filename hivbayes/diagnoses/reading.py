@@ -14,7 +14,7 @@ from hivbayes.diagnoses.ecdc.settings import ToolSettings, parse_settings
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS
 from hivbayes.errors import InputError
-from hivbayes.inference import InputFile
+from hivbayes.results import InputFile
 from hivbayes.tables import PERIOD_COLUMNS, Caution, Column, Table, read_table
 from hivbayes.tables.columns import listed
 

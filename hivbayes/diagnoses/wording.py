@@ -13,8 +13,8 @@ from hivbayes.diagnoses.observations import TYPICAL_OVERDISPERSION
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import UNTREATED_MORTALITY, probability_falling
 from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR
-from hivbayes.inference import describe, rounded
-from hivbayes.smoothing import Smoother
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.results import describe, rounded
 
 REFERENCES = (
     "van Sighem A, Nakagawa F, De Angelis D, et al. (2015). Estimating HIV incidence, time to diagnosis, and "

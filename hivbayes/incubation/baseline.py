@@ -7,9 +7,9 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import minimize
 from scipy.stats import norm
 
+from hivbayes.distributions.incubation import AGE_EFFECT
 from hivbayes.incubation.data import People
 from hivbayes.incubation.hazard import median_years
-from hivbayes.incubation.laws import AGE_EFFECT
 from hivbayes.incubation.likelihood import design, log_likelihood
 
 MEDIAN = "median_years"

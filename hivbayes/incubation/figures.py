@@ -11,12 +11,12 @@ from scipy.interpolate import PchipInterpolator
 from scipy.stats import chi2, norm
 
 from hivbayes import plotting
+from hivbayes.distributions.incubation import AGE_EFFECT
 from hivbayes.incubation.baseline import MEDIAN
-from hivbayes.incubation.laws import AGE_EFFECT
-from hivbayes.incubation.stated import centre_and_deviation
 from hivbayes.incubation.wording import WORDS
-from hivbayes.inference import Plot, Result, Section, rounded
 from hivbayes.plotting.marks import tick_number
+from hivbayes.results import Plot, Result, Section, rounded
+from hivbayes.results.laws import centre_and_deviation
 
 _NAMES = WORDS | {"scale1": "first stage's scale", "scale2": "second stage's scale"}
 

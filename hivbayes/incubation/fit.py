@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivbayes.distributions.incubation import AGE_EFFECT, shape_and_scale, stage_scales
 from hivbayes.incubation import wording
 from hivbayes.incubation.baseline import MEDIAN, Maximum, maximise
 from hivbayes.incubation.curves import law_curves
 from hivbayes.incubation.data import prepare, read
 from hivbayes.incubation.empirical import empirical_law
 from hivbayes.incubation.hazard import median_years
-from hivbayes.incubation.laws import AGE_EFFECT, shape_and_scale, stage_scales
 from hivbayes.incubation.options import IncubationOptions
-from hivbayes.inference import Command, Result, Section, Tuning, point_estimates, sample, summarise
+from hivbayes.results import Command, Result, Section, point_estimates, summarise
+from hivbayes.sampling import Plan, Tuning, sample
 from hivbayes.tables import Table
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def fit(table: Table, options: IncubationOptions) -> Result:
     laws: dict[str, Any] = {"mle": maximum.parameters}
     sampled = posterior = None
     if not options.baseline_only:
-        sampled = sample(model(table, options), options, tuning=TUNING, derive=partial(derive, family))
+        sampled = sample(Plan(model(table, options), tuning=TUNING, derive=partial(derive, family)), options)
         posterior = sampled.posterior
         estimates[:0] = [summarise(posterior[name], level) for name in QUANTITIES if name in posterior]
         step = max(1, posterior[MEDIAN].size // _DRAWS_FOR_CURVES)
@@ -102,5 +103,11 @@ def sections(result: Result) -> list[Section]:
 
 
 COMMAND = Command(
-    "The time from HIV infection to AIDS", IncubationOptions, read, fit, model, sections, headline=MEDIAN
+    "The time from HIV infection to AIDS",
+    IncubationOptions,
+    read,
+    fit,
+    lambda table, options: Plan(model(table, options)),
+    sections,
+    headline=MEDIAN,
 )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import log_expit
 
-from hivbayes.incubation.laws import AGE_EFFECT, REFERENCE_AGE, shape_and_scale, stage_scales
+from hivbayes.distributions.incubation import AGE_EFFECT, REFERENCE_AGE, shape_and_scale, stage_scales
 
 # A double-exponential rule over the share of the time that is spent in the first stage.
 _STEPS, _STEP = np.linspace(-3.1, 2.6, 40, retstep=True)

@@ -6,8 +6,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from hivbayes.distributions.incubation import AGE_EFFECT
 from hivbayes.incubation.data import People
-from hivbayes.incubation.laws import AGE_EFFECT
 from hivbayes.incubation.likelihood import design, log_likelihood
 from hivbayes.incubation.options import IncubationOptions
 from hivbayes.incubation.priors import law_name, priors

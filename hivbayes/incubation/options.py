@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from hivbayes.incubation.stated import centre_and_deviation
-from hivbayes.inference import Options
+from hivbayes.results import Options
+from hivbayes.results.laws import centre_and_deviation
 
 SHAPE_PRIORS = {"weibull": "0.5..6", "two-stage": "1..4"}
 

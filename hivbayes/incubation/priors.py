@@ -1,9 +1,9 @@
 """The prior of each parameter: normal on its logarithm, or on the effect of age itself."""
 
+from hivbayes.distributions.incubation import AGE_EFFECT
 from hivbayes.incubation.baseline import MEDIAN, OTHERS
-from hivbayes.incubation.laws import AGE_EFFECT
 from hivbayes.incubation.options import SHAPE_PRIORS, IncubationOptions
-from hivbayes.incubation.stated import centre_and_deviation
+from hivbayes.results.laws import centre_and_deviation
 
 
 def prior_ranges(options: IncubationOptions, ages: bool) -> dict[str, str]:

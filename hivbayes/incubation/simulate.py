@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hivbayes.distributions.incubation import AGE_EFFECT, Law, shape_and_scale, stage_scales
 from hivbayes.incubation.data import People
 from hivbayes.incubation.hazard import decades_of, log_hazard
-from hivbayes.incubation.laws import AGE_EFFECT, Law, shape_and_scale, stage_scales
 from hivbayes.incubation.likelihood import age_grid
 
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from hivbayes.distributions.incubation import AGE_EFFECT
 from hivbayes.incubation.baseline import MEDIAN, Maximum, Profile
 from hivbayes.incubation.data import People
-from hivbayes.incubation.laws import AGE_EFFECT
 from hivbayes.incubation.options import IncubationOptions
 from hivbayes.incubation.priors import prior_ranges
-from hivbayes.inference import describe, rounded
+from hivbayes.results import describe, rounded
 
 WORDS = {
     MEDIAN: "median",

@@ -11,10 +11,6 @@ from matplotlib.figure import Figure
 
 from hivbayes.commands import find_command
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.inference import Plot, Result, Section, load
-from hivbayes.inference.folder import MANIFEST, owned_files, replace_files
-from hivbayes.inference.spreadsheet import to_csv
-from hivbayes.inference.storage import FORMAT_VERSION, encode_record
 from hivbayes.plotting import COLOURS, intervals, legend, new_figure, year_axis
 from hivbayes.report.forest import forest
 from hivbayes.report.html import publish
@@ -23,6 +19,10 @@ from hivbayes.report.overview import WHOLE
 from hivbayes.report.page import shown_options
 from hivbayes.report.ranking import rank
 from hivbayes.report.tables import in_words, side_by_side
+from hivbayes.results import Plot, Result, Section, load
+from hivbayes.results.folder import MANIFEST, owned_files, replace_files
+from hivbayes.results.spreadsheet import to_csv
+from hivbayes.results.storage import FORMAT_VERSION, encode_record
 from hivbayes.tables.columns import listed
 from hivbayes.tables.periods import UNITS, Period
 

@@ -10,11 +10,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Check, Plot, Result, Section
-from hivbayes.inference.checks import diagnose
 from hivbayes.plotting import COLOURS, new_figure
 from hivbayes.report.loo import MAX_PARETO_K, Loo, standard_error
 from hivbayes.report.tables import with_interval
+from hivbayes.results import Plot, Result, Section
+from hivbayes.sampling import Check
+from hivbayes.sampling.checks import diagnose
 
 MIN_BFMI = 0.3
 _CHECK_NAMES = {

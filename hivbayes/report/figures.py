@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 from PIL import Image
 
-from hivbayes.inference import Plot
 from hivbayes.plotting.style import finish, journal_style
+from hivbayes.results import Plot
 
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _PNG_DPI = 300

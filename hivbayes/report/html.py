@@ -7,11 +7,11 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hivbayes.inference import Section
-from hivbayes.inference.spreadsheet import to_csv
 from hivbayes.plotting.fonts import east_asian, small_font
 from hivbayes.report.figures import encode, image_address
 from hivbayes.report.tables import printed, to_latex
+from hivbayes.results import Section
+from hivbayes.results.spreadsheet import to_csv
 
 PAGE = "report.html"
 _MOST_ROWS_SHOWN = 200

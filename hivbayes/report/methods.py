@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from hivbayes.inference import Result
 from hivbayes.report.diagnostics import check_value
+from hivbayes.results import Result
 
 _SAMPLING_REFERENCES = (
     "Abril-Pla O, Andreani V, Carroll C, et al. (2023). PyMC: a modern and comprehensive probabilistic "

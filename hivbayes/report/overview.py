@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting import POSTERIOR, baseline, intervals, legend, new_figure, shade_from, year_axis
 from hivbayes.plotting.marks import chosen_width
 from hivbayes.report.forest import forest
 from hivbayes.report.tables import in_words, with_interval
+from hivbayes.results import Plot, Result, Section
 
 _PANELS_PER_FIGURE = 32
 _ROWS_PER_FIGURE = 50

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from hivbayes.commands import find_command
-from hivbayes.inference import Result, Section
-from hivbayes.inference.folder import replace_files
-from hivbayes.inference.storage import group_folder, nest, serialise
 from hivbayes.report.diagnostics import diagnostics_section, verdict
 from hivbayes.report.html import PAGE, publish
 from hivbayes.report.loo import leave_one_out
 from hivbayes.report.methods import as_text, methods_paragraph, references
 from hivbayes.report.overview import overview_sections
 from hivbayes.report.tables import estimates_table, in_words
+from hivbayes.results import Result, Section
+from hivbayes.results.folder import replace_files
+from hivbayes.results.storage import group_folder, nest, serialise
 
 _ABSOLUTE_PATH = re.compile(r"(?:/|[A-Za-z]:[\\/]|\\\\).*[\\/](?=[^\\/]+$)")
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from hivbayes.inference import Result
 from hivbayes.report.loo import MAX_PARETO_K, Loo, leave_one_out, standard_error
+from hivbayes.results import Result
 
 COLUMNS = ["result", "data", "elpd", "se", "elpd_difference", "se_difference", "parameters", "high_pareto_k"]
 # The standard error of a difference is itself unreliable when the difference is this small.

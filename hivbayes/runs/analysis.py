@@ -8,9 +8,9 @@ import pandas as pd
 
 from hivbayes.commands import find_command
 from hivbayes.errors import InputError
-from hivbayes.inference import Result
-from hivbayes.inference.folder import MANIFEST, replace_files, require_room
-from hivbayes.inference.options import validate
+from hivbayes.results import Result
+from hivbayes.results.folder import MANIFEST, replace_files, require_room
+from hivbayes.results.options import validate
 from hivbayes.runs.groups import fit_groups
 from hivbayes.runs.settings import Settings
 from hivbayes.runs.task import Task
@@ -36,7 +36,7 @@ def build_model(command: str, data: Source, **options: Any) -> "pm.Model":
     """The PyMC model that `analyse` would sample, to inspect, extend or sample yourself."""
     found = find_command(command)
     checked = found.options.parse(options)
-    return found.model(found.read(data, checked, ()), checked)
+    return found.plan(found.read(data, checked, ()), checked).model
 
 
 def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path | None = None) -> Result:

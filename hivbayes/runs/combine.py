@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.commands import find_command
-from hivbayes.inference import Check, Result, rounded, summarise
+from hivbayes.results import Result, rounded, summarise
 from hivbayes.runs.task import Task
+from hivbayes.sampling import Check
 
 PARTIAL_TOTAL = "total of the fitted groups"
 

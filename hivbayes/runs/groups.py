@@ -12,13 +12,13 @@ from typing import Any
 import joblib
 
 from hivbayes.errors import InputError
-from hivbayes.inference import Result, load
-from hivbayes.inference.folder import Files, owned_files, replace_files
-from hivbayes.inference.result import package_versions
-from hivbayes.inference.storage import group_folder, nest
+from hivbayes.results import Result, load
+from hivbayes.results.folder import Files, owned_files, replace_files
+from hivbayes.results.storage import group_folder, nest
 from hivbayes.runs.combine import combine
 from hivbayes.runs.settings import Settings
 from hivbayes.runs.task import Task
+from hivbayes.versions import package_versions
 
 log = logging.getLogger("hivbayes")
 

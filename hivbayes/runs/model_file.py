@@ -8,7 +8,7 @@ from charset_normalizer import from_bytes
 
 from hivbayes.commands import COMMANDS
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.inference import Result
+from hivbayes.results import Result
 from hivbayes.runs.analysis import carry_out
 
 FORMAT_VERSION = 1

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from hivbayes.inference import InputPath
+from hivbayes.results import InputPath
 
 
 class Settings(BaseModel):

@@ -11,10 +11,10 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from hivbayes.commands import find_command
-from hivbayes.inference import Options, Result
-from hivbayes.inference.folder import Files
-from hivbayes.inference.sampling import execution
-from hivbayes.inference.storage import serialise
+from hivbayes.results import Options, Result
+from hivbayes.results.folder import Files
+from hivbayes.results.storage import serialise
+from hivbayes.sampling.fit import execution
 
 # PyTensor and Matplotlib keep global state, and a Dask worker may run several threads.
 _one_at_a_time = threading.RLock()

@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
+from hivbayes.distributions.priors import USER, fixed
 from hivbayes.errors import InputError
 from hivbayes.transmission.centring import descend
 from hivbayes.transmission.maladaptation import EXPERT_ALCOHOL_TRANSMISSION, PAPER, Maladaptation
-from hivbayes.transmission.priors import USER, fixed
 from hivbayes.transmission.problem import Problem
 
 METHOD = "least_squares"

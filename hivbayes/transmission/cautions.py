@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from hivbayes.distributions.priors import OWN
 from hivbayes.transmission.baseline import METHOD
 from hivbayes.transmission.observations import DEPENDENCE, VENUE
 from hivbayes.transmission.options import TransmissionOptions
-from hivbayes.transmission.priors import OWN
 from hivbayes.transmission.study import Study
 
 _LARGE_NOISE = 0.3

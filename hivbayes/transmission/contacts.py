@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hivbayes.distributions.priors import Prior
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.inference import InputFile, Result, load
-from hivbayes.transmission.priors import Prior
+from hivbayes.results import InputFile, Result, load
 
 _DAYS_IN_YEAR = 365.25
 

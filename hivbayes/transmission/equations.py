@@ -11,8 +11,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from hivbayes.distributions.priors import Parameter
 from hivbayes.ode import System, minimum
-from hivbayes.transmission.priors import Parameter
 
 type Values = Mapping[str, Any]
 type Matrix = list[list[Any]]

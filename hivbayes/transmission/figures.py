@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Result
 from hivbayes.plotting import (
     BASELINES,
     COLOURS,
@@ -20,6 +19,7 @@ from hivbayes.plotting import (
     shade_from,
     year_axis,
 )
+from hivbayes.results import Result
 from hivbayes.transmission.baseline import METHOD
 from hivbayes.transmission.outputs import PHASES
 from hivbayes.transmission.sensitivity import OUTCOMES

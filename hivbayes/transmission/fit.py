@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.inference import Command, Result, Section, point_estimates, summarise
+from hivbayes.results import Command, Result, Section, point_estimates, summarise
+from hivbayes.sampling import Plan
 from hivbayes.transmission import outputs, wording
 from hivbayes.transmission.baseline import CHOICES, METHOD, Identified, identify, structural_choices
 from hivbayes.transmission.cautions import cautions
@@ -142,7 +143,7 @@ COMMAND = Command(
     TransmissionOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="living_with_hiv",
     additive=(

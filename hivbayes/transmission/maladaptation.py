@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from hivbayes.distributions.priors import USER, Parameter, fixed, loguniform, uniform
 from hivbayes.transmission.equations import Matrix, Values, dot
 from hivbayes.transmission.groups import HIV_MORTALITY, MassAction
 from hivbayes.transmission.observations import DEPENDENCE
-from hivbayes.transmission.priors import USER, Parameter, fixed, loguniform, uniform
 
 PAPER = "Nosova 2013"
 GROUPS = ("general", "bridge", "alcohol", "drugs")

@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from hivbayes.inference.counts import observe_counts
+from hivbayes.distributions.counts import Counts
 from hivbayes.ode import Formula
 from hivbayes.transmission.centring import Centring
 from hivbayes.transmission.observations import Design, factors
@@ -58,11 +58,11 @@ def build_model(problem: Problem, centred: bool = True) -> pm.Model:
         design = Design(
             **{k: pm.Data(k, array) for k, array in vars(problem.design).items() if array is not None}
         )
-        observe_counts(
+        Counts(
             "count",
             design.expected(states.ravel(), found["factors"]),
-            pm.Data("counts", problem.counts, dims="observation"),
-            size=found["size"][pm.Data("series", which)],
+            found["size"][pm.Data("series", which)] ** -0.5,
+            observed=pm.Data("counts", problem.counts, dims="observation"),
             dims="observation",
         )
     return model

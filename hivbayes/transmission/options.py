@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hivbayes.inference import InputPath, Names, Options
+from hivbayes.results import InputPath, Names, Options
 from hivbayes.tables import Pairs
 
 _ONLY_FOR = {

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.errors import InputError
-from hivbayes.inference import Check, Fit, Options, Tuning, sample
-from hivbayes.inference.sampling import log, quietly
+from hivbayes.results import Options
+from hivbayes.sampling import Check, Fit, Plan, Tuning, sample
+from hivbayes.sampling.fit import log, quietly
 from hivbayes.transmission.baseline import structural_choices
 from hivbayes.transmission.equations import Values
 from hivbayes.transmission.outputs import derive
@@ -40,10 +41,13 @@ def _sample(problem: Problem, options: Options, derived: Callable[[Values], xr.D
 
     def attempt(centred: bool, retries: int) -> Fit:
         return sample(
-            build_model(problem, centred),
+            Plan(
+                build_model(problem, centred),
+                None,
+                TUNING,
+                lambda draws: derived(posterior_values(problem, draws)),
+            ),
             options.model_copy(update={"retries": retries}),
-            tuning=TUNING,
-            derive=lambda draws: derived(posterior_values(problem, draws)),
         )
 
     fit = attempt(True, options.retries)

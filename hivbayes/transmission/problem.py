@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from hivbayes.distributions.priors import OWN, USER, Parameter, Prior, fixed, loguniform
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.ode import System, minimum
 from hivbayes.transmission.equations import Dynamics, Values, dot, stack
 from hivbayes.transmission.observations import DEPENDENCE, VENUE, Design, factors
-from hivbayes.transmission.priors import OWN, USER, Parameter, Prior, fixed, loguniform
 
 LEAD_IN = 2
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from hivbayes.inference import Plot, Result, Section
+from hivbayes.results import Plot, Result, Section
 from hivbayes.transmission import figures
 from hivbayes.transmission.figures import rows_of
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.inference import summarise
+from hivbayes.results import summarise
 from hivbayes.transmission.equations import Dynamics, Values
 
 OUTCOMES = ("prevalence", "deaths")

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from hivbayes.distributions.priors import loguniform
 from hivbayes.transmission.equations import Dynamics
 from hivbayes.transmission.observations import observation_rows
-from hivbayes.transmission.priors import loguniform
 from hivbayes.transmission.problem import LEAD_IN, Problem
 
 

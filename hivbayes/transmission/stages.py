@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from hivbayes.distributions.priors import OWN, USER, Parameter, fixed, loguniform, uniform
 from hivbayes.transmission.equations import Dynamics, Matrix, Values, dot, flow_matrix
-from hivbayes.transmission.priors import OWN, USER, Parameter, fixed, loguniform, uniform
 
 AUTHOR = "Zuenok 2018"
 AUTHORS_VALUES = {

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from hivbayes.distributions.priors import Prior
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.tables import Table
 from hivbayes.transmission.contacts import contact_prior
@@ -16,7 +17,6 @@ from hivbayes.transmission.groups import Groups
 from hivbayes.transmission.maladaptation import Maladaptation, SubModel
 from hivbayes.transmission.observations import DEPENDENCE, HIV_SERIES
 from hivbayes.transmission.options import TransmissionOptions
-from hivbayes.transmission.priors import Prior
 from hivbayes.transmission.problem import LEAD_IN, Problem
 from hivbayes.transmission.scenarios import Scenario, default_scenarios
 from hivbayes.transmission.stages import SixState, ThreeState

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import pandas as pd
 import xarray as xr
 
-from hivbayes.inference import describe, rounded
+from hivbayes.results import describe, rounded
 from hivbayes.transmission.learning import INFORMED, PARTLY, STILL_PRIOR
 from hivbayes.transmission.options import TransmissionOptions
 from hivbayes.transmission.outputs import phase_probabilities

@@ -7,7 +7,7 @@ import pytest
 import hivbayes
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.simulate import epidemic, simulate_cases, simulate_triangle
-from hivbayes.incubation.stated import DEFAULT, parse_law
+from hivbayes.results.laws import DEFAULT, parse_law
 from hivbayes.tables import Period
 
 LAW, FIRST = parse_law(DEFAULT), Period(1, 1975)

@@ -10,7 +10,7 @@ import hivbayes
 from hivbayes.backcalc.cautions import cut_short
 from hivbayes.backcalc.delay import fit_delay
 from hivbayes.backcalc.simulate import SHAPES, epidemic, simulate_cases, simulate_triangle
-from hivbayes.incubation.stated import DEFAULT, parse_law
+from hivbayes.results.laws import DEFAULT, parse_law
 from hivbayes.tables import Period
 
 COUNTS = [3, 9, 22, 41, 70, 95, 131, 150, 171, 180]

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from hivbayes.backcalc.kernel import Course
-from hivbayes.incubation.laws import Law
+from hivbayes.distributions.incubation import Law
 
 WEIBULL = Law("weibull", {"shape": 2.516, "scale": 11.6})
 EXPONENTIAL = Law("exponential", {"mean": 10.0})

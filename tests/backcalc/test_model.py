@@ -10,7 +10,9 @@ from hivbayes.backcalc.model import build
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
 from hivbayes.backcalc.reading import read
-from hivbayes.inference.compiled import compile_model
+from hivbayes.sampling import Plan
+from hivbayes.sampling.cache import CachedSampler
+from hivbayes.sampling.target import build_target
 
 COUNTS = np.array([3, 9, 22, 41, 70, 95, 131, 150, 171, 169.5])
 CASES = pd.DataFrame({"year": np.arange(1983, 1993), "cases": COUNTS})
@@ -47,7 +49,7 @@ def test_the_log_prior_is_the_papers_functional(prior):
 def test_the_sampled_density_is_that_of_the_walk(prior):
     """Whatever the coordinates, density / |d(walk, step) / d(point)| is likelihood times prior."""
     problem = posed(**PRIORS[prior][0])
-    compiled, smoother = compile_model(build(problem)), problem.smoother
+    compiled, smoother = CachedSampler(build_target(Plan(build(problem)))), problem.smoother
 
     def natural(point):
         recorded = compiled.record(point)

@@ -13,7 +13,9 @@ from hivbayes.diagnoses.observations import observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.simulate import simulate
 from hivbayes.diagnoses.stages import BANDS, NATURAL_HISTORY, rate_for_delay, years_to_diagnosis
-from hivbayes.inference.compiled import compile_model
+from hivbayes.sampling import Plan
+from hivbayes.sampling.cache import CachedSampler
+from hivbayes.sampling.target import build_target
 
 SHORT = {"chains": 2, "tune": 300, "draws": 200, "retries": 0, "jobs": 1, "progress": False}
 
@@ -113,7 +115,7 @@ def test_the_posterior_is_near_the_tools_fit(reference):
 
 
 def test_the_gradient_matches_finite_differences(table):
-    compiled = compile_model(hivbayes.build_model("diagnoses", table))
+    compiled = CachedSampler(build_target(Plan(hivbayes.build_model("diagnoses", table))))
     steps = 1e-5 * np.eye(len(compiled.start))
     above, below = (compiled.density(compiled.start + sign * steps)[0] for sign in (1, -1))
     gradient = compiled.density(compiled.start[None])[1][0]

@@ -13,7 +13,7 @@ from hivbayes.incubation.baseline import maximise
 from hivbayes.incubation.data import People
 from hivbayes.incubation.fit import sections
 from hivbayes.incubation.simulate import simulate_case_list, simulate_cohort
-from hivbayes.incubation.stated import parse_law
+from hivbayes.results.laws import parse_law
 
 WEIBULL = parse_law("weibull:shape=2.5,median=10")
 UNIDENTIFIED = "The scale is not identified by the data"

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from hivbayes.distributions.incubation import Law
 from hivbayes.incubation.data import People
 from hivbayes.incubation.empirical import empirical_law
-from hivbayes.incubation.laws import Law
 from hivbayes.incubation.likelihood import design, log_likelihood
 from hivbayes.incubation.simulate import repeat_times
 

@@ -4,12 +4,12 @@ import pytest
 from scipy import stats
 
 import hivbayes
+from hivbayes.distributions.incubation import shifted
 from hivbayes.incubation.data import prepare, read
 from hivbayes.incubation.fit import sections
-from hivbayes.incubation.laws import shifted
 from hivbayes.incubation.likelihood import design, log_likelihood
 from hivbayes.incubation.options import IncubationOptions
-from hivbayes.incubation.stated import resolve
+from hivbayes.results.laws import resolve
 
 
 @pytest.fixture(scope="module")

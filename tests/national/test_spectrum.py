@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 
 import hivbayes
 from hivbayes import InputError
-from hivbayes.inference import Check, Fit, Options, Result, summarise
 from hivbayes.national.spectrum.grids import spread_over_ages
 from hivbayes.national.spectrum.options import ADULT_TABLES, CHILD_TABLES
 from hivbayes.national.spectrum.simulate import simulate
+from hivbayes.results import Options, Result, summarise
+from hivbayes.sampling import Check, Fit
 
 pytest.importorskip("leapfrog_py")
 

@@ -13,9 +13,9 @@ import xarray as xr
 from scipy import stats
 
 from hivbayes import commands
-from hivbayes.inference import (
+from hivbayes.plotting import bands, baseline, legend, new_figure, year_axis
+from hivbayes.results import (
     Command,
-    Fit,
     InputFile,
     Options,
     Plot,
@@ -25,10 +25,10 @@ from hivbayes.inference import (
     point_estimates,
     summarise,
 )
-from hivbayes.inference.checks import check_convergence
-from hivbayes.plotting import bands, baseline, legend, new_figure, year_axis
 from hivbayes.runs.combine import combine
 from hivbayes.runs.task import Task
+from hivbayes.sampling import Fit
+from hivbayes.sampling.checks import check_convergence
 
 COUNTS = (112, 131, 128, 160, 171, 169, 205, 231, 240, 275, 301, 322)
 ATTEMPT = {"chains": 4, "tune": 700, "draws": 500, "thin": 1, "adaptation": "diag", "target_accept": 0.9}

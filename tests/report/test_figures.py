@@ -10,10 +10,10 @@ import pytest
 from matplotlib.text import Text
 from PIL import Image
 
-from hivbayes.inference import Plot
 from hivbayes.plotting import COLOURS, legend, new_figure
 from hivbayes.plotting.style import finish, journal_style
 from hivbayes.report.figures import encode
+from hivbayes.results import Plot
 
 LONG = "Ханты-Мансийский автономный округ - Югра, 新疆维吾尔自治区"
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hivbayes.inference import Check
 from hivbayes.report.diagnostics import check_value
 from hivbayes.report.tables import cell, escape, estimates_table, to_latex, with_interval
+from hivbayes.sampling import Check
 
 LABELS = ["[1] a&b", "*5%", "$x_1^2$", "\\input{secret}", "<b>#~|</b>", "=1+1", "a--b"]
 

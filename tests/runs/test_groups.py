@@ -11,7 +11,7 @@ import pytest
 import hivbayes
 from hivbayes.backcalc.simulate import epidemic, simulate_cases
 from hivbayes.cli import main
-from hivbayes.incubation.stated import DEFAULT, parse_law
+from hivbayes.results.laws import DEFAULT, parse_law
 from hivbayes.runs.groups import UNFINISHED
 from hivbayes.runs.task import Task
 from hivbayes.tables import Period

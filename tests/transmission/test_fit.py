@@ -9,9 +9,10 @@ import pytest
 from scipy.stats import nbinom
 
 import hivbayes
-from hivbayes.inference import Check, Fit, sample
-from hivbayes.inference.compiled import compile_model
-from hivbayes.inference.sampling import execution
+from hivbayes.sampling import Check, Fit, Plan, sample
+from hivbayes.sampling.cache import CachedSampler
+from hivbayes.sampling.fit import execution
+from hivbayes.sampling.target import build_target
 from hivbayes.transmission import posterior
 from hivbayes.transmission.cautions import cautions
 from hivbayes.transmission.data import read
@@ -146,7 +147,7 @@ def compiled(request, root):
         )
     )
     model = build_model(study.problem)
-    return study, options, model, compile_model(model)
+    return study, options, model, CachedSampler(build_target(Plan(model)))
 
 
 def differences(function, point, step=1e-5):

@@ -11,7 +11,7 @@ import xarray as xr
 
 import hivbayes
 from hivbayes.errors import InputError
-from hivbayes.inference import Options, Result
+from hivbayes.results import Options, Result
 from hivbayes.transmission.baseline import identify, structural_choices
 from hivbayes.transmission.data import read
 from hivbayes.transmission.options import TransmissionOptions

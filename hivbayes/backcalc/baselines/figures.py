@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from hivbayes import plotting
 from hivbayes.backcalc.baselines.methods import RULE_NAMES, label
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting.marks import tick_number
+from hivbayes.results import Plot, Result, Section
 from hivbayes.tables.periods import UNITS
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from hivbayes.backcalc.baselines.newton import Objective, minimise
-from hivbayes.smoothing import Smoother
+from hivbayes.distributions.functionals import Smoother
 
 
 def penalised_likelihood(

@@ -13,8 +13,8 @@ from hivbayes.backcalc.baselines.options import METHODS, Request
 from hivbayes.backcalc.baselines.positive import PositivePath
 from hivbayes.backcalc.baselines.rules import Choice, Path, choose
 from hivbayes.backcalc.baselines.tikhonov import TikhonovPath
-from hivbayes.inference import rounded
-from hivbayes.smoothing import Smoother
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.results import rounded
 
 if TYPE_CHECKING:
     from hivbayes.backcalc.options import BackcalcOptions

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.special import xlogy
 
-from hivbayes.smoothing import Smoother
+from hivbayes.distributions.functionals import Smoother
 
 LINEAR = Smoother("first-differences")
 _MOST_STEPS = 2000

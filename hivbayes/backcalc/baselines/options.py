@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pydantic import BaseModel, Field, field_validator
 
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.inference import Names
+from hivbayes.results import Names
 
 RULES = ("criterion", "discrepancy", "cross-validation")
 # Each method, and the rule that chooses its alpha by default, if it has one.

@@ -17,7 +17,7 @@ from hivbayes.backcalc.baselines.tikhonov import TikhonovPath
 from hivbayes.backcalc.cohorts.ages import UNKNOWN
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.errors import InputError
-from hivbayes.inference import rounded
+from hivbayes.results import rounded
 
 _COLUMNS_AT_ONCE = 200
 

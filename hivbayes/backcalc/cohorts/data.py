@@ -11,7 +11,7 @@ from hivbayes.backcalc.cohorts.line_list import ADULT_AGE
 from hivbayes.backcalc.cohorts.options import OLDEST
 from hivbayes.backcalc.data import FEWEST_COUNTS, first_infected, last_used
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.incubation.laws import Law
+from hivbayes.distributions.incubation import Law
 from hivbayes.tables import Period, Table
 
 MAX_YEARS = 80

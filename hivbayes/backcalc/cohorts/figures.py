@@ -16,8 +16,8 @@ from hivbayes.backcalc import figures as series
 from hivbayes.backcalc.baselines import figures as classical
 from hivbayes.backcalc.baselines.methods import label
 from hivbayes.backcalc.cohorts.truth import ALL
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting.marks import tick_number
+from hivbayes.results import Plot, Result, Section
 
 _LABEL_BOX = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
 

@@ -18,10 +18,11 @@ from hivbayes.backcalc.cohorts.truth import errors, read_truth
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.sensitivity import sensitivity_table
 from hivbayes.backcalc.series import QUANTITIES
+from hivbayes.distributions.incubation import Law
 from hivbayes.errors import InputError
-from hivbayes.incubation.laws import Law
-from hivbayes.inference import Fit, Result, Tuning, sample, summarise
-from hivbayes.inference.estimates import join
+from hivbayes.results import Result, summarise
+from hivbayes.results.estimates import join
+from hivbayes.sampling import Fit, Plan, Tuning, sample
 from hivbayes.tables import Period, Table
 
 TUNING = Tuning(target_accept=0.95)
@@ -32,7 +33,7 @@ REFIT = replace(TUNING, max_depth=5)
 def draw(problem: CohortProblem) -> Fit:
     from hivbayes.backcalc.cohorts.model import build
 
-    return sample(build(problem), problem.options, tuning=TUNING, derive=partial(outputs.totals, problem))
+    return sample(Plan(build(problem), None, TUNING, partial(outputs.totals, problem)), problem.options)
 
 
 def fit(table: Table, options: BackcalcOptions) -> Result:
@@ -97,7 +98,7 @@ def _refit(problem: CohortProblem, law: Law, options: BackcalcOptions) -> Fit:
 
     brief = options.model_copy(update={"tune": min(options.tune, 250)})
     model = build(replace(problem, law=law, options=brief))
-    return sample(model, brief, tuning=REFIT, derive=cumulative)
+    return sample(Plan(model, None, REFIT, cumulative), brief, prior=False)
 
 
 def _shown_cohorts(problem: CohortProblem) -> list[str]:

@@ -11,8 +11,8 @@ from scipy.special import xlogy
 
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.backcalc.cohorts.surface import STEP_UNCERTAINTY, TYPICAL_STEPS
-from hivbayes.incubation.laws import shifted
-from hivbayes.smoothing import Guide
+from hivbayes.distributions.incubation import shifted
+from hivbayes.sampling.guide import Guide
 
 _ROUNDS, _STEPS = 4, 12
 _TYPICAL_DISPERSION = 0.08

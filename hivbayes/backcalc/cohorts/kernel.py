@@ -16,7 +16,7 @@ from scipy.interpolate import BarycentricInterpolator
 
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.rates import Rates
-from hivbayes.incubation.laws import AGE_EFFECT, REFERENCE_AGE, Law, cdf
+from hivbayes.distributions.incubation import AGE_EFFECT, REFERENCE_AGE, Law, cdf
 
 
 def node_count(law: Law, ages: np.ndarray) -> int:

@@ -12,7 +12,7 @@ from hivbayes.backcalc.cohorts.kernel import binned_kernels
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.backcalc.cohorts.surface import STEP_UNCERTAINTY, TYPICAL_STEPS
 from hivbayes.backcalc.model import noise_level, observe, observe_censored, uncertain_law
-from hivbayes.smoothing.prior import smooth_curve
+from hivbayes.sampling.walk import smooth_curve
 
 
 def build(problem: CohortProblem) -> pm.Model:
@@ -45,7 +45,7 @@ def build(problem: CohortProblem) -> pm.Model:
         mean = share * pt.maximum(pt.zeros(share.shape)[_data("sum_cell", sums.row)].inc(parts), 1e-200)
 
         counts = pm.Data("counted", cases.counts, dims="cell")
-        dispersion = noise_level(options.likelihood, guide.dispersion)
+        dispersion = noise_level(options.likelihood)
         observe(options.likelihood, mean[: counts.shape[0]], counts, dispersion, "cell")
         if exact < len(cells):
             low, high = cases.cells[["low", "high"]].to_numpy()[exact:].T

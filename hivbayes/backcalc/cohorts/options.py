@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field, field_validator
 
-from hivbayes.inference import InputPath, Names
+from hivbayes.results import InputPath, Names
 
 OLDEST = 120
 _MOST_SHOWN = 12

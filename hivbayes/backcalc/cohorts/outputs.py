@@ -10,8 +10,8 @@ import xarray as xr
 from hivbayes.backcalc.baselines import Baseline
 from hivbayes.backcalc.cohorts.kernel import Lexis
 from hivbayes.backcalc.cohorts.problem import CohortProblem
-from hivbayes.inference import point_estimates
-from hivbayes.inference.noise import draw_counts
+from hivbayes.distributions.noise import draw_counts
+from hivbayes.results import point_estimates
 
 BY_COHORT = ("infections", "cumulative_infections", "not_yet_ill", "cases")
 _DRAWS_AT_ONCE = 100

@@ -16,10 +16,11 @@ from hivbayes.backcalc.data import Cases, Cells
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import Problem
 from hivbayes.backcalc.rates import Rates
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.distributions.incubation import Law
 from hivbayes.errors import InputError
-from hivbayes.incubation.laws import Law
-from hivbayes.incubation.stated import resolve
-from hivbayes.smoothing import Guide, Smoother, find_guide
+from hivbayes.results.laws import resolve
+from hivbayes.sampling.guide import Guide, find_guide
 from hivbayes.tables import Period, Table
 
 _IMPOSSIBLE = 1e-9

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hivbayes.backcalc.cohorts.ages import OPEN, Ages
 from hivbayes.backcalc.kernel import Course
-from hivbayes.incubation.laws import AGE_EFFECT, Law
+from hivbayes.distributions.incubation import AGE_EFFECT, Law
 
 MICHALSKI_YEARS, MICHALSKI_AGES = np.arange(1986, 2003), np.arange(19, 46)
 

@@ -8,7 +8,7 @@ import xarray as xr
 from hivbayes.backcalc.cohorts.ages import UNKNOWN
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.backcalc.cohorts.surface import STEP_UNCERTAINTY, TYPICAL_STEPS
-from hivbayes.inference import describe
+from hivbayes.results import describe
 
 
 def answer(problem: CohortProblem, posterior: xr.Dataset, unseen: int) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hivbayes.national.aem import equations, priors
 from hivbayes.national.aem.data import Setting
-from hivbayes.national.epp.baseline import minimise
+from hivbayes.sampling.search import minimise
 
 
 def standardised_gaps(setting: Setting, prevalence: np.ndarray, noise: float) -> np.ndarray:

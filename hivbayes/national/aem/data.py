@@ -12,7 +12,7 @@ from hivbayes.national.aem import behaviour, priors
 from hivbayes.national.aem.behaviour import GROUPS, KEY_GROUPS
 from hivbayes.national.aem.options import AemOptions
 from hivbayes.national.epp.data import measured_samples
-from hivbayes.national.epp.inputs import Inputs, read_inputs
+from hivbayes.results.inputs import Inputs, read_inputs
 from hivbayes.tables import Column, Table
 from hivbayes.tables.vocabulary import key
 

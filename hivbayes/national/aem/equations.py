@@ -12,8 +12,8 @@ import pandas as pd
 
 from hivbayes.national.aem import behaviour, priors
 from hivbayes.national.aem.behaviour import GROUPS, KEY_GROUPS
-from hivbayes.national.epp.history import STAGES, infectiousness, progress, stage_rate
 from hivbayes.ode import System
+from hivbayes.ode.hiv_stages import STAGES, infectiousness, progress, stage_rate
 
 ROUTES = ("sex_work", "casual", "spouse", "sex_between_men", "needles")
 EXIT_RATE = 0.02  # turning 50, and deaths from other causes

@@ -6,11 +6,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.national.aem.narrative import LABELS
 from hivbayes.national.aem.priors import PRIORS
 from hivbayes.national.epp.panels import panels
 from hivbayes.plotting import COLOURS, intervals, legend, new_figure, observations, shade_from, year_axis
+from hivbayes.results import Plot, Result, Section
 
 _NUMBERS = {
     "Adults living with HIV": "living_with_hiv",

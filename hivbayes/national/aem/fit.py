@@ -8,13 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.errors import InputError
-from hivbayes.inference import Command, Result, Section, Tuning, sample, summarise
-from hivbayes.inference.estimates import join
 from hivbayes.national.aem import baseline, equations, narrative, priors, projection
 from hivbayes.national.aem.data import Setting, prepare, read
 from hivbayes.national.aem.options import AemOptions
-from hivbayes.national.epp.inputs import Inputs
 from hivbayes.ode import IntegrationError
+from hivbayes.results import Command, Result, Section, summarise
+from hivbayes.results.estimates import join
+from hivbayes.results.inputs import Inputs
+from hivbayes.sampling import Plan, Tuning, sample
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -53,7 +54,7 @@ def fit(inputs: Inputs, options: AemOptions) -> Result:
             latest[:] = [_project(setting, posterior["parameters"])]
             return latest[0][[name for name in _CHECKED if name in latest[0]]]
 
-        sampled = sample(build(setting, scores), options, tuning=_TUNING, derive=derive)
+        sampled = sample(Plan(build(setting, scores), tuning=_TUNING, derive=derive), options)
         (draws,), values = latest, sampled.posterior["parameters"]
         sampled.tree["posterior"] = sampled.posterior.assign(draws)
         scores = sampled.posterior["scores"].median(("chain", "draw")).to_numpy()
@@ -113,7 +114,7 @@ COMMAND = Command(
     AemOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="infections",
     additive=projection.ADDITIVE,

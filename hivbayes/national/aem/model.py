@@ -9,8 +9,8 @@ from pymc.distributions.dist_math import betaln
 
 from hivbayes.national.aem import equations, priors
 from hivbayes.national.aem.data import Setting
-from hivbayes.national.epp.history import STAGES
 from hivbayes.national.epp.model import constant
+from hivbayes.ode.hiv_stages import STAGES
 
 _LEAST_PREVALENCE = 1e-6  # keeps the beta's second shape small enough for log-gamma to be exact
 

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.inference import rounded
 from hivbayes.national.aem import priors
 from hivbayes.national.aem.baseline import standardised_gaps
 from hivbayes.national.aem.behaviour import GROUPS
 from hivbayes.national.aem.data import Setting
 from hivbayes.national.aem.options import AemOptions
-from hivbayes.national.epp.history import ART_INFECTIOUSNESS
 from hivbayes.national.epp.narrative import quoted
+from hivbayes.ode.hiv_stages import ART_INFECTIOUSNESS
+from hivbayes.results import rounded
 
 REFERENCES = (
     "Peng Z, Wang N, Wang L, Yu R, Ding G (2009). Development of methods for estimation and prediction on "

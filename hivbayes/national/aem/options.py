@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from hivbayes.inference import InputPath, Options
+from hivbayes.results import InputPath, Options
 from hivbayes.tables import Pairs
 
 

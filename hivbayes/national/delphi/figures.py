@@ -7,8 +7,8 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting import BASELINES, POSTERIOR, legend, new_figure
+from hivbayes.results import Plot, Result, Section
 
 _PANELS = 12
 _HEADERS = {

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.inference import Command, Result, Tuning, point_estimates, rounded, sample, summarise
 from hivbayes.national.delphi.baseline import agreement, item_statistics, round_statistics
 from hivbayes.national.delphi.data import Panel, prepare, read
 from hivbayes.national.delphi.figures import sections
 from hivbayes.national.delphi.options import DelphiOptions
 from hivbayes.national.delphi.pooling import OWN_RANGE_LEVEL, Pool, pool
-from hivbayes.national.phrases import REVIEW, best
+from hivbayes.results import Command, Result, point_estimates, rounded, summarise
+from hivbayes.results.phrases import REVIEW, best
+from hivbayes.sampling import Plan, Tuning, sample
 from hivbayes.tables import Table
 
 if TYPE_CHECKING:
@@ -53,7 +54,9 @@ def fit(table: Table, options: DelphiOptions) -> Result:
     sampled, estimates = None, []
     if not options.baseline_only:
         derive = partial(_opinions, pools, options.seed)
-        sampled = sample(model(table, options), options, tuning=Tuning(target_accept=0.97), derive=derive)
+        sampled = sample(
+            Plan(model(table, options), tuning=Tuning(target_accept=0.97), derive=derive), options
+        )
         estimates = [summarise(sampled.posterior[name], options.level) for name in ("opinion", "consensus")]
     quartiles = {"lower": last["lower_quartile"], "upper": last["upper_quartile"]}
     estimates.append(point_estimates("opinion", "median", last["median"], group=last["item"], **quartiles))
@@ -162,5 +165,11 @@ def _methods(panel: Panel, pools: Sequence[Pool], options: DelphiOptions) -> str
 
 
 COMMAND = Command(
-    "Expert opinion, by the Delphi method", DelphiOptions, read, fit, model, sections, headline="opinion"
+    "Expert opinion, by the Delphi method",
+    DelphiOptions,
+    read,
+    fit,
+    lambda table, options: Plan(model(table, options)),
+    sections,
+    headline="opinion",
 )

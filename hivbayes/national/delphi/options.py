@@ -2,7 +2,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from hivbayes.inference import Options
+from hivbayes.results import Options
 
 
 class DelphiOptions(Options):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hivbayes.incubation.laws import Law, cdf, shifted
-from hivbayes.national.direct import two_sided
+from hivbayes.distributions.incubation import Law, cdf, shifted
+from hivbayes.distributions.priors import two_sided
 from hivbayes.national.epimodel.data import Anchor
 from hivbayes.national.epimodel.options import EpimodelOptions
 

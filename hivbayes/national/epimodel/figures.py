@@ -4,8 +4,8 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting import bands, baseline, legend, new_figure, observations, shade_from, year_axis
+from hivbayes.results import Plot, Result, Section
 
 _PANELS = {
     "infections": "New infections a year",

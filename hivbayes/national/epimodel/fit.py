@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.incubation.stated import resolve
-from hivbayes.inference import Command, Result, point_estimates, summarise
-from hivbayes.national.direct import draw_directly
 from hivbayes.national.epimodel.curve import QUANTITIES, Epidemic
 from hivbayes.national.epimodel.data import Anchor, prepare, read
 from hivbayes.national.epimodel.figures import sections
 from hivbayes.national.epimodel.options import EpimodelOptions
-from hivbayes.national.phrases import REVIEW, best
+from hivbayes.results import Command, Result, point_estimates, summarise
+from hivbayes.results.laws import resolve
+from hivbayes.results.phrases import REVIEW, best
+from hivbayes.sampling import Plan
+from hivbayes.sampling.direct import draw_directly
 from hivbayes.tables import Table
 
 if TYPE_CHECKING:
@@ -146,7 +147,7 @@ COMMAND = Command(
     EpimodelOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="infections",
     additive=QUANTITIES,

@@ -1,7 +1,7 @@
 from pydantic import Field
 
-from hivbayes.incubation.stated import DEFAULT, LawOption
-from hivbayes.inference import Options
+from hivbayes.results import Options
+from hivbayes.results.laws import DEFAULT, LawOption
 
 
 class EpimodelOptions(Options):

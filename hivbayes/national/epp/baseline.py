@@ -4,20 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 from scipy.special import expit, logit, ndtri
 
 from hivbayes.national.epp import curves
 from hivbayes.national.epp.data import Group
 from hivbayes.national.epp.equations import CLASSIC, SPLINE
-from hivbayes.national.epp.history import STAGES
+from hivbayes.ode.hiv_stages import STAGES
+from hivbayes.sampling.search import minimise
 
 # The variances, in probits squared, at which least squares holds what the posterior estimates.
 SITE_VARIANCE, EXTRA_VARIANCE = 0.03, 0.01
 RECRUITMENT_UNIT = 10.0
-_STEP = 1e-5
-
-type Batch = Callable[[np.ndarray], np.ndarray]
 
 
 def _misfit(group: Group) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
@@ -46,22 +43,6 @@ def _misfit(group: Group) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         return np.nan_to_num(np.hstack(parts), nan=1e3)
 
     return residuals
-
-
-def minimise(residuals: Batch, candidates: np.ndarray, bounds: tuple = (-np.inf, np.inf)) -> np.ndarray:
-    """The best of the local minima reached from the four best `candidates`. `residuals` maps rows to rows."""
-    steps = np.vstack([np.zeros(candidates.shape[1]), _STEP * np.eye(candidates.shape[1])])
-
-    def jacobian(point: np.ndarray) -> np.ndarray:
-        values = residuals(point + steps)
-        return (values[1:] - values[0]).T / _STEP
-
-    starts = candidates[np.argsort((residuals(candidates) ** 2).sum(axis=1))[:4]]
-    fits = [
-        least_squares(lambda x: residuals(x[None])[0], start, jacobian, bounds, max_nfev=80, ftol=1e-6)
-        for start in starts
-    ]
-    return min(fits, key=lambda fit: fit.cost).x
 
 
 def _classic(group: Group, points: np.ndarray) -> curves.Arguments:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from hivbayes.national.epp.data import Group
-from hivbayes.national.epp.history import STAGES
+from hivbayes.ode.hiv_stages import STAGES
 
 type Arguments = tuple[Any, Any, Any]  # initial state, constants, transmission rate
 

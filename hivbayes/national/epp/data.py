@@ -9,9 +9,9 @@ import pandas as pd
 
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.national.epp import probit
-from hivbayes.national.epp.history import stage_rate
-from hivbayes.national.epp.inputs import Inputs, read_inputs
 from hivbayes.national.epp.options import EppOptions
+from hivbayes.ode.hiv_stages import stage_rate
+from hivbayes.results.inputs import Inputs, read_inputs
 from hivbayes.tables import Column, Table
 from hivbayes.tables.vocabulary import key
 

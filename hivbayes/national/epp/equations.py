@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hivbayes.national.epp.history import STAGES, infectiousness, progress
 from hivbayes.ode import System, minimum
+from hivbayes.ode.hiv_stages import STAGES, infectiousness, progress
 
 INFECTIONS, DEATHS = STAGES, STAGES + 1
 

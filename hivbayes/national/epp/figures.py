@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.national.epp.panels import panels
 from hivbayes.plotting import POSTERIOR, new_figure, year_axis
+from hivbayes.results import Plot, Result, Section
 
 _COUNTS = {"Living with HIV": "living_with_hiv", "New infections": "infections", "HIV deaths": "deaths"}
 _PARAMETERS = {

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.inference import Command, Result, Section, point_estimates, summarise
-from hivbayes.inference.estimates import join
 from hivbayes.national.epp import baseline, narrative, projection
 from hivbayes.national.epp.data import Group, prepare, read
-from hivbayes.national.epp.inputs import Inputs
 from hivbayes.national.epp.options import EppOptions
+from hivbayes.results import Command, Result, Section, point_estimates, summarise
+from hivbayes.results.estimates import join
+from hivbayes.results.inputs import Inputs
+from hivbayes.sampling import Plan
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -129,7 +130,7 @@ COMMAND = Command(
     EppOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="prevalence_pct",
     additive=projection.COUNTS,

@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 from hivbayes.national.epp import baseline, curves
 from hivbayes.national.epp.data import Group
 from hivbayes.national.epp.equations import CLASSIC, SPLINE
-from hivbayes.national.epp.history import STAGES, stage_rate
 from hivbayes.national.epp.options import EppOptions
+from hivbayes.ode.hiv_stages import STAGES, stage_rate
 
 EXTRA_VARIANCE_MEAN = 0.015
 SITE_VARIANCE_SHAPE, SITE_VARIANCE_SCALE, MOST_SITE_VARIANCE = 0.58, 1 / 93, 0.3

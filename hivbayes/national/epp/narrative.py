@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from hivbayes.inference import rounded
 from hivbayes.national.epp import curves
 from hivbayes.national.epp.data import Group
-from hivbayes.national.epp.history import ART_INFECTIOUSNESS, ART_MORTALITY
 from hivbayes.national.epp.options import EppOptions
+from hivbayes.ode.hiv_stages import ART_INFECTIOUSNESS, ART_MORTALITY
+from hivbayes.results import rounded
 
 REFERENCES = (
     "Alkema L, Raftery AE, Clark SJ (2007). Probabilistic projections of HIV prevalence using Bayesian "

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from hivbayes.inference import InputPath, Names, Options
+from hivbayes.results import InputPath, Names, Options
 
 
 class EppOptions(Options):

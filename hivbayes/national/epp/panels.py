@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Result
 from hivbayes.plotting import bands, baseline, legend, new_figure, shade_from, year_axis
+from hivbayes.results import Result
 
 
 def panels(

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from hivbayes.inference import Check, Fit, Tuning, sample
-from hivbayes.inference.checks import check_convergence
 from hivbayes.national.epp import model, projection
 from hivbayes.national.epp.data import Group
 from hivbayes.national.epp.options import EppOptions
+from hivbayes.sampling import Check, Fit, Plan, Tuning, sample
+from hivbayes.sampling.checks import check_convergence
 
 _TUNING = Tuning("low_rank", target_accept=0.93, jitter=0.5)
 _ROWS = {"sites": "site_row", "surveys": "survey_row"}
@@ -29,7 +29,7 @@ def _sample(group: Group, options: EppOptions) -> Fit:
         return projection.project(group, posterior, seed)[list(projection.RATES)]
 
     own = options.model_copy(update={"seed": seed})
-    fit = sample(model.build(group, options), own, tuning=_TUNING, derive=derive)
+    fit = sample(Plan(model.build(group, options), tuning=_TUNING, derive=derive), own)
     # The counts follow from the rates that were checked.
     fit.tree["posterior"] = fit.posterior.assign(projection.project(group, fit.posterior, seed))
     return fit

@@ -8,8 +8,8 @@ import xarray as xr
 from hivbayes.national.epp import curves
 from hivbayes.national.epp.data import Group
 from hivbayes.national.epp.equations import CLASSIC, DEATHS, INFECTIONS, SPLINE
-from hivbayes.national.epp.history import STAGES, stage_rate
 from hivbayes.ode import System
+from hivbayes.ode.hiv_stages import STAGES, stage_rate
 
 RATES = ("prevalence_pct", "incidence_pct")
 COUNTS = ("living_with_hiv", "infections", "deaths")

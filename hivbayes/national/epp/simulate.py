@@ -8,7 +8,7 @@ from scipy.special import expit, ndtr, ndtri
 
 from hivbayes.national.epp import curves, projection
 from hivbayes.national.epp.equations import spline_system
-from hivbayes.national.epp.history import stage_rate
+from hivbayes.ode.hiv_stages import stage_rate
 
 # Two steps suit these slow epidemics. The bundled files are drawn from them, whatever the fit takes.
 _SYSTEM = spline_system(2)

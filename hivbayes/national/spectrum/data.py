@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from hivbayes.errors import InputError
-from hivbayes.inference import InputFile
 from hivbayes.national.spectrum import adults, children, incidence
 from hivbayes.national.spectrum.engine import MAX_UNPACKED_BYTES, Engine, leapfrog, unpack
 from hivbayes.national.spectrum.grids import SEXES
 from hivbayes.national.spectrum.incidence import Incidence
 from hivbayes.national.spectrum.options import ADULT_TABLES, SpectrumOptions, flags
+from hivbayes.results import InputFile
 from hivbayes.tables import Column, ReadOptions, Table, read_table
 from hivbayes.tables.columns import listed
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.national.spectrum.grids import SEXES
 from hivbayes.national.spectrum.outputs import BROAD
 from hivbayes.plotting import COLOURS, bands, baseline, legend, new_figure, year_axis
+from hivbayes.results import Plot, Result, Section
 
 _OVER_TIME = {
     "living_with_hiv": "People living with HIV",

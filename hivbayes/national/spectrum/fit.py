@@ -10,8 +10,6 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.errors import InputError
-from hivbayes.inference import Command, Fit, Result, summarise
-from hivbayes.national.phrases import REVIEW, best
 from hivbayes.national.spectrum.data import Sources, assumptions, make_engine, read
 from hivbayes.national.spectrum.engine import VERSION, Engine
 from hivbayes.national.spectrum.figures import sections
@@ -19,6 +17,9 @@ from hivbayes.national.spectrum.following import following_prevalence, prevalenc
 from hivbayes.national.spectrum.incidence import Incidence, aligned, from_table
 from hivbayes.national.spectrum.options import SpectrumOptions
 from hivbayes.national.spectrum.outputs import BROAD, art_mismatches, project
+from hivbayes.results import Command, Result, summarise
+from hivbayes.results.phrases import REVIEW, best
+from hivbayes.sampling import Fit, Plan
 from hivbayes.tables import Table
 
 log = logging.getLogger("hivbayes")
@@ -137,7 +138,7 @@ COMMAND = Command(
     SpectrumOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="living_with_hiv",
 )

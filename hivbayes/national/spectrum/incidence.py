@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 from scipy.special import ndtri
 
+from hivbayes.distributions.priors import two_sided
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.inference import Check, InputFile, load
-from hivbayes.national.direct import two_sided
-from hivbayes.national.saved import as_input
 from hivbayes.national.spectrum.engine import Engine
 from hivbayes.national.spectrum.grids import grid
 from hivbayes.national.spectrum.options import SpectrumOptions
+from hivbayes.results import InputFile, load
+from hivbayes.results.saved import as_input
+from hivbayes.sampling import Check
 from hivbayes.tables import Column, Table
 
 _BOUNDS = ("incidence_low_pct", "incidence_high_pct")

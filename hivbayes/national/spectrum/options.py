@@ -2,7 +2,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hivbayes.inference import InputPath, Options
+from hivbayes.results import InputPath, Options
 
 ADULT_TABLES = ("population", "survival", "yearly", "age_patterns", "natural_history")
 CHILD_TABLES = ("child_yearly", "child_natural_history", "mother_to_child")

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hivbayes.inference import rounded
 from hivbayes.national.workbook.data import TOTAL, Components
+from hivbayes.results import rounded
 from hivbayes.tables import Table
 from hivbayes.tables.grid import row_list
 

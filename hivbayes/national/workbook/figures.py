@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.national.workbook.data import TOTAL
 from hivbayes.plotting import (
     BASELINES,
@@ -19,6 +18,7 @@ from hivbayes.plotting import (
     shade_from,
     year_axis,
 )
+from hivbayes.results import Plot, Result, Section
 
 _MOST_GROUPS = 30
 

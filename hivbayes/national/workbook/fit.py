@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.inference import Command, Fit, Result, Tuning, point_estimates, sample, summarise
-from hivbayes.national.direct import draw_directly
 from hivbayes.national.workbook import wording
 from hivbayes.national.workbook.audit import audit
 from hivbayes.national.workbook.baseline import least_squares_curve, workbook_bounds
@@ -20,6 +18,9 @@ from hivbayes.national.workbook.figures import sections
 from hivbayes.national.workbook.opinion import Inputs, with_opinion
 from hivbayes.national.workbook.options import WorkbookOptions
 from hivbayes.national.workbook.simulate import draw_inputs
+from hivbayes.results import Command, Result, point_estimates, summarise
+from hivbayes.sampling import Fit, Plan, Tuning, sample
+from hivbayes.sampling.direct import draw_directly
 from hivbayes.tables import Table
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def _sample(table: Table, inputs: Inputs, options: WorkbookOptions, with_curve: 
         drawn = draw(np.random.default_rng(options.seed), (options.chains, posterior.sizes["draw"]))
         return drawn.assign({QUANTITIES[2]: posterior["curve"].expand_dims(curve_group=[TOTAL], axis=2)})
 
-    sampled = sample(model(table, options), options, tuning=Tuning(target_accept=0.99), derive=derive)
+    sampled = sample(Plan(model(table, options), tuning=Tuning(target_accept=0.99), derive=derive), options)
     tree = sampled.tree.copy()
     tree["posterior"] = sampled.posterior.drop_vars("curve")
     return replace(sampled, tree=tree)
@@ -146,7 +147,7 @@ COMMAND = Command(
     WorkbookOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="living_with_hiv",
     additive=("living_with_hiv", "living_with_hiv_curve"),

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from hivbayes.errors import InputError
-from hivbayes.inference import InputFile, Result, load
-from hivbayes.national.saved import as_input
 from hivbayes.national.workbook.data import BOUNDS, Components
 from hivbayes.national.workbook.options import WorkbookOptions
 from hivbayes.national.workbook.ranges import KINDS, Belief
+from hivbayes.results import InputFile, Result, load
+from hivbayes.results.saved import as_input
 from hivbayes.tables import Table
 from hivbayes.tables.vocabulary import key
 

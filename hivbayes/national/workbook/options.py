@@ -2,7 +2,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from hivbayes.inference import InputPath, Options
+from hivbayes.results import InputPath, Options
 
 
 class WorkbookOptions(Options):

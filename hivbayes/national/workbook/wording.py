@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hivbayes.inference import Fit, rounded
-from hivbayes.national.phrases import REVIEW, best, find
 from hivbayes.national.workbook.curve import FEWEST_YEARS
 from hivbayes.national.workbook.data import TOTAL, Components
 from hivbayes.national.workbook.opinion import Inputs
 from hivbayes.national.workbook.options import WorkbookOptions
+from hivbayes.results import rounded
+from hivbayes.results.phrases import REVIEW, best, find
+from hivbayes.sampling import Fit
 
 REFERENCES = (
     REVIEW,

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from hivbayes.errors import unknown_name
-from hivbayes.inference import Names, Options
+from hivbayes.results import Names, Options
 from hivbayes.tables import Column, Table, read_table
 from hivbayes.transmission.risk_index.formulas import CLASSES, ECONOMY, RATES, classify, force_of_infection
 

@@ -4,8 +4,8 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from hivbayes.inference import Plot, Result, Section
 from hivbayes.plotting import BASELINES, COLOURS, POSTERIOR, legend, new_figure
+from hivbayes.results import Plot, Result, Section
 from hivbayes.transmission.figures import ranges, rows_of
 from hivbayes.transmission.risk_index.formulas import CLASSES
 

@@ -9,17 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy.stats import gamma
 
-from hivbayes.inference import (
-    Command,
-    Result,
-    Section,
-    Tuning,
-    describe,
-    point_estimates,
-    rounded,
-    sample,
-    summarise,
-)
+from hivbayes.results import Command, Result, Section, describe, point_estimates, rounded, summarise
+from hivbayes.sampling import Plan, Tuning, sample
 from hivbayes.tables import Table
 from hivbayes.transmission.risk_index.baseline import P_ENTER, P_REMOVE, Index, indices
 from hivbayes.transmission.risk_index.data import Regions, RiskIndexOptions, prepare, read
@@ -43,7 +34,7 @@ def fit(table: Table, options: RiskIndexOptions) -> Result:
 
         tuning = Tuning("low_rank", jitter=0.5)
         sampled = sample(
-            build_model(regions), options, tuning=tuning, derive=partial(derive, regions, options.seed)
+            Plan(build_model(regions), None, tuning, partial(derive, regions, options.seed)), options
         )
         names = ("force_of_infection", "risk_index", "coefficient", "spread")
         estimates = [summarise(sampled.posterior[name], options.level) for name in names]
@@ -204,7 +195,7 @@ COMMAND = Command(
     RiskIndexOptions,
     read,
     fit,
-    model,
+    lambda table, options: Plan(model(table, options)),
     sections,
     headline="force_of_infection",
 )

@@ -6,7 +6,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from hivbayes.inference.counts import observe_counts
+from hivbayes.distributions.counts import Counts
 from hivbayes.transmission.risk_index.data import Regions
 from hivbayes.transmission.risk_index.formulas import ECONOMY, RATES
 
@@ -42,11 +42,11 @@ def build_model(regions: Regions) -> pm.Model:
         average = pm.Data(
             "average_cases", regions.exposure[counted].to_numpy() * regions.overall, dims="counted_region"
         )
-        observe_counts(
+        Counts(
             "new_cases",
             average * pt.exp(intercept + (design * effect).sum(axis=1)),
-            pm.Data("cases", regions.cases[counted].to_numpy(), dims="counted_region"),
-            size=1 / spread**2,
+            spread,
+            observed=pm.Data("cases", regions.cases[counted].to_numpy(), dims="counted_region"),
             dims="counted_region",
         )
     return model

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hivbayes.inference import Options
+from hivbayes.results import Options
 from hivbayes.tables import Column, Table, read_table
 
 MOST_STATES = 200

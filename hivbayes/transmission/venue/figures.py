@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from hivbayes.inference import Plot, Result, Section
+from hivbayes.distributions.priors import Prior
 from hivbayes.plotting import BASELINES, COLOURS, POSTERIOR, legend, new_figure
+from hivbayes.results import Plot, Result, Section
 from hivbayes.transmission.figures import ranges, rows_of
-from hivbayes.transmission.priors import Prior
 from hivbayes.transmission.venue.weights import corrected
 
 

@@ -7,17 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.inference import (
-    Command,
-    Result,
-    Section,
-    Tuning,
-    describe,
-    point_estimates,
-    rounded,
-    sample,
-    summarise,
-)
+from hivbayes.results import Command, Result, Section, describe, point_estimates, rounded, summarise
+from hivbayes.sampling import Plan, Tuning, sample
 from hivbayes.tables import Table
 from hivbayes.transmission.venue.data import Sample, prepare, read
 from hivbayes.transmission.venue.options import DEFAULT_BIAS, VenueOptions
@@ -69,7 +60,9 @@ def fit(table: Table, options: VenueOptions) -> Result:
     plain, closed = (_shares(data, data.counts[None, None], np.array(bias)) for bias in (1.0, prior.median))
     estimates, sampled, shown = [], None, closed
     if not options.baseline_only:
-        sampled = sample(model(table, options), options, tuning=Tuning(target_accept=0.95), derive=derive)
+        sampled = sample(
+            Plan(model(table, options), tuning=Tuning(target_accept=0.95), derive=derive), options
+        )
         shown = sampled.posterior
         estimates = [summarise(shown[name], options.level) for name in (*closed.data_vars, "bias")]
     for method, shares in (("corrected", closed), ("uncorrected", plain)):
@@ -150,5 +143,11 @@ def sections(result: Result) -> list[Section]:
 
 
 COMMAND = Command(
-    "Population shares from a venue sample", VenueOptions, read, fit, model, sections, headline="share"
+    "Population shares from a venue sample",
+    VenueOptions,
+    read,
+    fit,
+    lambda table, options: Plan(model(table, options)),
+    sections,
+    headline="share",
 )

@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 
-from hivbayes.inference.counts import observe_counts
+from hivbayes.distributions.counts import Counts
 from hivbayes.transmission.venue.data import Sample
 
 CONCENTRATION = 0.5
@@ -20,5 +20,5 @@ def build_model(sample: Sample) -> pm.Model:
         rate = pm.Data("rate", np.array(CONCENTRATION * len(sample.counts) / sample.counts.sum() / 1000))
         mean = pm.Gamma("expected_count", CONCENTRATION, rate, dims="state", initval=counts + 1)
         pm.Normal("bias_position")
-        observe_counts("count", mean, counts, dims="state")
+        Counts("count", mean, observed=counts, dims="state")
     return model

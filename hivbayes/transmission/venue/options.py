@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import Field, field_validator
 
-from hivbayes.inference import Options
-from hivbayes.transmission.priors import Prior
+from hivbayes.distributions.priors import Prior
+from hivbayes.results import Options
 
 DEFAULT_BIAS = "lognormal:median=4,sigma=0.35"
 

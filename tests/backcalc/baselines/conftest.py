@@ -5,7 +5,7 @@ import pytest
 
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.simulate import epidemic
-from hivbayes.incubation.laws import Law
+from hivbayes.distributions.incubation import Law
 
 
 @pytest.fixture(scope="session")

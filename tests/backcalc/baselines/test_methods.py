@@ -12,8 +12,8 @@ from hivbayes.backcalc.baselines.figures import baseline_sections
 from hivbayes.backcalc.baselines.likelihood import penalised_likelihood
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.incubation.laws import Law
-from hivbayes.smoothing import Smoother
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.distributions.incubation import Law
 
 ALL = ["tikhonov", "unregularised", "non-negative", "entropy", "penalised-likelihood", "spline"]
 

@@ -11,7 +11,7 @@ from hivbayes.backcalc.baselines.likelihood import fit_spline, penalised_likelih
 from hivbayes.backcalc.baselines.newton import Objective
 from hivbayes.backcalc.baselines.positive import PositivePath
 from hivbayes.backcalc.baselines.tikhonov import TikhonovPath
-from hivbayes.smoothing import PriorName, Smoother
+from hivbayes.distributions.functionals import PriorName, Smoother
 
 DIFFERENCES = np.diff(np.eye(17), axis=0)
 

@@ -6,7 +6,7 @@ from hivbayes.backcalc.cohorts.simulate import expected_cases, in_groups, long_t
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.reading import read
 from hivbayes.backcalc.simulate import epidemic
-from hivbayes.incubation.stated import DEFAULT, parse_law
+from hivbayes.results.laws import DEFAULT, parse_law
 
 YEARS, AGES = np.arange(1982, 1994), np.arange(15, 45)
 

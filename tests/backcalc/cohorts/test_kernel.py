@@ -8,7 +8,7 @@ from hivbayes.backcalc.cohorts.simulate import expected_cases
 from hivbayes.backcalc.cohorts.surface import Surface
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.rates import Rates
-from hivbayes.incubation.stated import DEFAULT, parse_law
+from hivbayes.results.laws import DEFAULT, parse_law
 
 YEARS, AGES = np.arange(1980, 1995), np.arange(15, 75)
 MORTALITY = Rates(

@@ -12,8 +12,8 @@ from hivbayes.backcalc.cohorts.model import build
 from hivbayes.backcalc.cohorts.simulate import expected_cases
 from hivbayes.backcalc.cohorts.surface import STEP_UNCERTAINTY, TYPICAL_STEPS
 from hivbayes.backcalc.fit import sections
-from hivbayes.incubation.laws import Law
-from hivbayes.incubation.stated import DEFAULT, parse_law
+from hivbayes.distributions.incubation import Law
+from hivbayes.results.laws import DEFAULT, parse_law
 
 QUIET = {"start": 1982, "jobs": 1, "progress": False}
 

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 from hivbayes.national.epp import curves, probit, projection
 from hivbayes.national.epp.equations import CLASSIC, DEATHS, SPLINE
-from hivbayes.national.epp.history import progress, stage_rate
+from hivbayes.ode.hiv_stages import progress, stage_rate
 
 YEARS = np.arange(1970, 2011)
 RATE = stage_rate(11)

@@ -8,9 +8,11 @@ import pytest
 from scipy import stats
 
 import hivbayes
-from hivbayes.inference.compiled import compile_model
 from hivbayes.national.epp import data, narrative, pooling, simulate
 from hivbayes.national.epp.options import EppOptions
+from hivbayes.sampling import Plan
+from hivbayes.sampling.cache import CachedSampler
+from hivbayes.sampling.target import build_target
 
 SHORT = {"draws": 400, "tune": 400, "jobs": 1}
 
@@ -69,8 +71,10 @@ def test_the_reported_curve_is_the_one_that_the_likelihood_saw(demo):
 def test_site_scores_are_standard_normal_and_the_gradient_is_exact(demo, root):
     scores = demo.draws("site_score")
     assert abs(scores.mean()) < 0.03 and scores.std() == pytest.approx(1, abs=0.03)
-    compiled = compile_model(
-        hivbayes.build_model("epp", root / "data/simulated_epp_sites.csv", where="group=Rural")
+    compiled = CachedSampler(
+        build_target(
+            Plan(hivbayes.build_model("epp", root / "data/simulated_epp_sites.csv", where="group=Rural"))
+        )
     )
     point, steps = compiled.start + 0.1, 1e-5 * np.eye(len(compiled.start))
     slopes = (compiled.density(point + steps)[0] - compiled.density(point - steps)[0]) / 2e-5

@@ -1,0 +1,27 @@
+"""What every method family shares above sampling: options, the `Result`, its estimates and its storage."""
+
+from hivbayes.results.command import Command, Plot, Section
+from hivbayes.results.estimates import describe, point_estimates, rounded, summarise
+from hivbayes.results.options import InputPath, Names, Options, PeriodOption, locate
+from hivbayes.results.result import InputFile, Result
+from hivbayes.results.steps import estimate
+from hivbayes.results.storage import load
+
+__all__ = [
+    "Command",
+    "InputFile",
+    "InputPath",
+    "Names",
+    "Options",
+    "PeriodOption",
+    "Plot",
+    "Result",
+    "Section",
+    "describe",
+    "estimate",
+    "load",
+    "locate",
+    "point_estimates",
+    "rounded",
+    "summarise",
+]

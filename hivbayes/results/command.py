@@ -1,0 +1,56 @@
+"""What a method family hands to the command line and the report."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hivbayes.results.options import Options
+from hivbayes.results.result import Result
+from hivbayes.sampling import Plan
+from hivbayes.tables import Column
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure of a report. `name` is its file name; `draw` runs in the report's style."""
+
+    name: str
+    caption: str
+    draw: Callable[[], "Figure"]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of a report: paragraphs of plain text, figures, and tables under their captions."""
+
+    title: str
+    text: Sequence[str] = ()
+    plots: Sequence[Plot] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Command[O: Options, D]:
+    """One analysis, from a file to a result and its figures.
+
+    `read(source, options, extra_columns)` gives the checked input: a `Table`, or any picklable record
+    with its `name`, `checksum`, `notes` and `split`. `fit` and `plan` take that input. `sections` uses
+    the result alone, so that a saved result can be redrawn. `headline` is the quantity that overviews
+    and comparisons show, and `additive` names those that may be summed over `--by` groups.
+    `with_report` holds the options that are set, unless the user gives them, when a report is written.
+    """
+
+    title: str
+    options: type[O]
+    read: Callable[[Any, O, Sequence[Column]], D]
+    fit: Callable[[D, O], Result]
+    plan: Callable[[D, O], Plan]
+    sections: Callable[[Result], Sequence[Section]]
+    headline: str
+    additive: tuple[str, ...] = ()
+    with_report: Mapping[str, Any] = field(default_factory=dict)

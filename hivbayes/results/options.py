@@ -1,0 +1,90 @@
+"""The options of every command. One field serves Python, the command line and model files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
+
+from hivbayes.errors import InputError, unknown_name
+from hivbayes.sampling import SamplingOptions
+from hivbayes.tables import Period, ReadOptions
+
+
+def locate(path: str | Path, info: ValidationInfo) -> Path:
+    """A path given as an option. In a model file it is relative to that file."""
+    return Path((info.context or {}).get("folder", "")) / Path(path).expanduser()
+
+
+def _split_names(value: Any) -> Any:
+    items = [value] if isinstance(value, str) else value
+    if not isinstance(items, list | tuple):
+        return value
+    names = (name.strip() for item in items for name in str(item).split(","))
+    return tuple(dict.fromkeys(name for name in names if name))
+
+
+InputPath = Annotated[Path, AfterValidator(locate)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_split_names)]
+PeriodOption = Annotated[Period, PlainValidator(lambda value: Period.parse(str(value))), PlainSerializer(str)]
+
+
+def validate[M: BaseModel](kind: type[M], values: Mapping[str, Any], folder: Path | None = None) -> M:
+    """Check `values` against a record of options, and turn the first fault into one message."""
+    values = {name.replace("-", "_"): value for name, value in values.items()}
+    for name in values:
+        if name not in kind.model_fields:
+            raise unknown_name("option", name, kind.model_fields)
+    try:
+        return kind.model_validate(values, context={"folder": folder or ""})
+    except ValidationError as error:
+        faults = error.errors()
+        # A union reports each branch; the project's own message is the one that helps.
+        fault = next((fault for fault in faults if fault["type"] == "value_error"), faults[0])
+        cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
+        if not fault["loc"]:
+            raise InputError(f"{cause}.") from None
+        name = str(fault["loc"][0])
+        flag = f"--{name.replace('_', '-')}"
+        if name not in values:
+            raise InputError(f"Option {flag} is needed. {kind.model_fields[name].description}") from None
+        raise InputError(f"Option {flag} cannot be {values[name]!r}: {cause}.") from None
+
+
+class Options(SamplingOptions, ReadOptions):
+    """How to read the file and how to sample. Each command adds its own fields."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    level: float = Field(0.95, gt=0, lt=1, description="Probability held by the central credible intervals.")
+    baseline_only: bool = Field(False, description="Give the classical estimates alone, without sampling.")
+    simulated: bool = Field(False, description="Mark the data as simulated in everything written.")
+    figure_width: Literal["double", "single"] = Field(
+        "double", description="Width of figures: a journal's double (180 mm) or single (85 mm) column."
+    )
+
+    @field_validator("level", mode="before")
+    @classmethod
+    def _percent(cls, value: Any) -> Any:
+        """Accept 95 and 95% for 0.95."""
+        try:
+            number = float(str(value).rstrip("%"))
+        except ValueError:
+            return value
+        return number / 100 if 50 <= number < 100 else number
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], folder: Path | None = None) -> Self:
+        """Checked options, or an `InputError`. Relative paths start at `folder`."""
+        return validate(cls, values, folder)

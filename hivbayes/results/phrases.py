@@ -1,0 +1,34 @@
+"""Wording that the national methods share."""
+
+import pandas as pd
+
+from hivbayes.results import rounded
+
+REVIEW = (
+    "Peng Z, Wang N, Wang L, Yu R, Ding G (2009). Development of methods for estimation and prediction on "
+    "epidemic situation of HIV/AIDS. doi:10.3760/cma.j.issn.0254-6450.2009.03.024."
+)
+
+
+def find(rows: pd.DataFrame, quantity: str, method: str, group: str = "", time: str = "") -> pd.Series | None:
+    """One row of estimates, or None."""
+    found = rows[
+        (rows[["quantity", "method", "group", "time"]] == [quantity, method, group, time]).all(axis=1)
+    ]
+    return None if found.empty else found.iloc[0]
+
+
+def quote(row: pd.Series, level: float, unit: str = "") -> str:
+    """`1,200 (95% interval 900 to 1,500)` for a posterior, and the estimate alone for a baseline."""
+    estimate, lower, upper = (rounded(row[name]) + unit for name in ("estimate", "lower", "upper"))
+    if row["method"] != "posterior":
+        return estimate
+    return f"{estimate} ({100 * level:g}% interval {lower} to {upper})"
+
+
+def best(
+    rows: pd.DataFrame, quantity: str, level: float, group: str = "", time: str = "", unit: str = ""
+) -> str:
+    """`quote` of the posterior, or else of the first baseline. Empty if there is neither."""
+    found = (find(rows, quantity, method, group, time) for method in ["posterior", *rows["method"].unique()])
+    return next((quote(row, level, unit) for row in found if row is not None), "")

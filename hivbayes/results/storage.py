@@ -1,0 +1,154 @@
+"""A result as files, and back. docs/results.md describes the format."""
+
+import hashlib
+import json
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from hivbayes.errors import InputError
+from hivbayes.results.estimates import LABELS, NUMBERS
+from hivbayes.results.folder import MANIFEST, Files, finish_commit, is_inside, replace_files
+from hivbayes.results.result import InputFile, Result
+from hivbayes.results.spreadsheet import column_types, from_csv, to_csv
+from hivbayes.sampling.checks import Check
+
+FORMAT_VERSION = 1
+_ESTIMATE_TYPES = dict.fromkeys(LABELS, "str") | dict.fromkeys(NUMBERS, "float64")
+_SENTENCES = ("summary", "warnings", "references")
+_PLAIN = ("command", "options", "details", "methods", "versions", "failures")
+
+
+def group_folder(name: str) -> str:
+    """Where a group's result lies. A name that is not a safe file name everywhere gains a digest."""
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:40]
+    reserved = re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem)
+    # Only one spelling of a name stays bare, since some file systems ignore case.
+    if stem == name and name == name.capitalize() and stem and not reserved:
+        return f"groups/{stem}"
+    return f"groups/{stem or 'group'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def serialise(result: Result, extra: Files | None = None) -> dict[str, bytes | Path]:
+    """The files of one result, without its groups. `extra` files, such as the report, are listed in it."""
+    files: dict[str, bytes | Path] = {"estimates.csv": to_csv(result.estimates)}
+    files |= {f"tables/{name}.csv": to_csv(table) for name, table in result.tables.items()}
+    if result.posterior is not None:
+        files["posterior.nc"] = bytes(result.posterior.to_netcdf(engine="h5netcdf"))
+    checksums = {
+        name: hashlib.sha256(data).hexdigest() for name, data in files.items() if isinstance(data, bytes)
+    }
+    files |= extra or {}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "seed": result.options["seed"],
+        "converged": result.converged,
+        **{name: getattr(result, name) for name in (*_SENTENCES, *_PLAIN)},
+        "checks": [asdict(check) | {"value": _finite(check.value)} for check in result.checks],
+        "attempts": result.attempts,
+        "inputs": [asdict(file) for file in result.inputs],
+        "tables": {name: column_types(table) for name, table in result.tables.items()},
+        "groups": {name: group_folder(name) for name in result.groups},
+        "checksums": checksums,
+        "files": sorted(files),
+    }
+    return files | {MANIFEST: encode_record(record)}
+
+
+def encode_record(record: Mapping[str, Any]) -> bytes:
+    return json.dumps(record, indent=1, ensure_ascii=False, allow_nan=False).encode() + b"\n"
+
+
+def nest(folder: str, files: Files) -> dict[str, bytes | Path]:
+    return {f"{folder}/{name}": content for name, content in files.items()}
+
+
+def save(result: Result, folder: Path) -> None:
+    groups: dict[str, bytes | Path] = {}
+    for name, group in result.groups.items():
+        groups |= nest(group_folder(name), serialise(group))
+    replace_files(folder, serialise(result, groups))
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """The content of a result's `run.json`, in the current format."""
+    finish_commit(folder)
+    if not (folder / MANIFEST).is_file():
+        raise InputError(
+            f"{folder} is not a hivbayes result: it holds no {MANIFEST}. Give the --out folder of a run."
+        )
+    try:
+        record = json.loads((folder / MANIFEST).read_bytes())
+        found = int(record["format_version"])
+    except (ValueError, KeyError, TypeError):
+        raise _damaged(folder, MANIFEST) from None
+    if found > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has result format version {found}, and this hivbayes reads up to {FORMAT_VERSION}. "
+            "Upgrade hivbayes."
+        )
+    return record
+
+
+def load(folder: str | Path) -> Result:
+    """Open a saved result, whole. A file that is missing or has changed is refused."""
+    folder = Path(folder)
+    record = read_record(folder)
+    if record.get("command") == "compare":
+        raise InputError(f"{folder} holds a comparison, not a result. Give the --out folder of an analysis.")
+
+    def content(name: str) -> bytes:
+        path = folder / name
+        data = path.read_bytes() if is_inside(name) and path.is_file() else b""
+        if record["checksums"][name] not in _checksums(name, data):
+            raise _damaged(folder, name)
+        return data
+
+    try:
+        posterior = None
+        if "posterior.nc" in record["checksums"]:
+            with xr.open_datatree(content("posterior.nc"), engine="h5netcdf") as tree:  # type: ignore[arg-type]
+                posterior = tree.load()
+        if not all(place.startswith("groups/") and is_inside(place) for place in record["groups"].values()):
+            raise _damaged(folder, MANIFEST)
+        fields: dict[str, Any] = {name: record[name] for name in _PLAIN}
+        fields |= {name: tuple(record[name]) for name in (*_SENTENCES, "attempts")}
+        return Result(
+            **fields,
+            estimates=from_csv(content("estimates.csv"), _ESTIMATE_TYPES),
+            posterior=posterior,
+            checks=tuple(_check(item) for item in record["checks"]),
+            inputs=tuple(InputFile(**item | {"notes": tuple(item["notes"])}) for item in record["inputs"]),
+            tables={
+                name: from_csv(content(f"tables/{name}.csv"), kinds)
+                for name, kinds in record["tables"].items()
+            },
+            groups={name: load(folder / place) for name, place in record["groups"].items()},
+        )
+    except (KeyError, TypeError, AttributeError):
+        raise _damaged(folder, MANIFEST) from None
+
+
+def _checksums(name: str, data: bytes) -> set[str]:
+    """Version control may change a CSV file's line ends, which is no damage."""
+    forms = [data, re.sub(rb"\r?\n", b"\r\n", data)] if name.endswith(".csv") else [data]
+    return {hashlib.sha256(form).hexdigest() for form in forms}
+
+
+def _check(item: dict[str, Any]) -> Check:
+    return replace(Check(**item), value=math.nan) if item["value"] is None else Check(**item)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _damaged(folder: Path, name: str) -> InputError:
+    return InputError(
+        f"{folder / name} is missing, damaged or was edited. Restore it, or run the analysis again."
+    )

@@ -1,0 +1,58 @@
+"""Coordinates in which the posterior of a smooth curve is close to standard normal."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from hivbayes.distributions.constants import constant
+from hivbayes.distributions.functionals import Smoother
+from hivbayes.sampling.guide import Guide, bend_in_steps
+from hivbayes.sampling.plan import Change
+
+# The share of its precision that the data must give a direction, for it to count as stiff.
+STIFF = 0.85
+
+
+def curve_change(
+    curve: Any, smoother: Smoother, guide: Guide, expected: Callable[[Any], Any] | None = None
+) -> Change:
+    """The change of variables for a model's variable with a smoothness prior, along the guide's basis.
+
+    Large counts confine the walk to a thin, curved sheet. The stiff coordinates are therefore measured from
+    a point that follows the loose ones along that sheet: a shear, which leaves volumes unchanged. If the
+    counts' means depend on other parameters too, `expected(curve)` gives them, and the shear follows those.
+    """
+    step, level, power = curve.owner.op.dist_params(curve.owner)[2:5]
+    bend, basis, centre = (
+        constant(bend_in_steps(smoother)) * step,
+        constant(guide.basis),
+        constant(guide.centre),
+    )
+    precision = constant(guide.information) + constant(guide.roughness) / step**2
+    stiff = guide.information > STIFF
+    response = stiff[:, None] * guide.response
+
+    def log_curve(free: Any) -> tuple[Any, Any]:
+        """ln(curve / level), and ln of its derivative. A root is kept positive by a softplus."""
+        if smoother.logarithmic:
+            return free, 0
+        log_walk = pt.log(bend * pt.softplus(free / bend) + 1e-300)
+        return power * log_walk, pt.log(power) - log_walk - pt.softplus(-free / bend)
+
+    def apply(coordinates: Any) -> tuple[dict[str, Any], Any]:
+        pull = constant(guide.tension) * (constant(guide.step**-2) - step**-2)
+        move = pull / precision + coordinates / pt.sqrt(precision)
+        loose = basis @ (centre + constant(~stiff) * move)
+        offset = smoother.to_curve(guide.walk) - guide.slope * (guide.basis @ guide.centre)
+        foreseen, found = constant(offset) + constant(guide.slope) * loose, pt.exp(log_curve(loose)[0])
+        if expected is None:
+            shear = constant(response @ guide.kernel) @ (found - foreseen)
+        else:
+            shear = constant(response) @ (expected(level * found) - constant(guide.kernel) @ foreseen)
+        relative, log_slope = log_curve(basis @ (centre + move - shear / precision))
+        logarithm = relative + pt.log(level)
+        return {curve.name: pt.exp(logarithm)}, logarithm + log_slope - pt.log(precision) / 2
+
+    return Change(np.zeros(len(guide.walk)), apply)
