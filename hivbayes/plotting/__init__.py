@@ -1,5 +1,6 @@
 """The look that every family's figures share."""
 
+from hivbayes.plotting.layouts import draw_forest, forest, panel_grid
 from hivbayes.plotting.marks import (
     BASELINES,
     COLOURS,
@@ -22,10 +23,13 @@ __all__ = [
     "bands",
     "baseline",
     "decimal_years",
+    "draw_forest",
+    "forest",
     "intervals",
     "legend",
     "new_figure",
     "observations",
+    "panel_grid",
     "shade_from",
     "year_axis",
 ]

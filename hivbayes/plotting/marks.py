@@ -27,14 +27,14 @@ chosen_width: ContextVar[str] = ContextVar("chosen_width", default="double")
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, height: float = 3.6, **sharing: Any
+    rows: int = 1, columns: int = 1, *, height: float = 3.6, count: int | None = None, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure as wide as the report asks, and its axes as a flat list.
+    """A figure as wide as the report asks, and its axes, or the first `count`, as a flat list.
 
     The grid and the `height` in inches are those for a double column. For a single column, a row
     of panels is stacked, and a larger grid is cut to two panels a row unless its rows share an axis.
     """
-    count, width = rows * columns, chosen_width.get()
+    count, width = count or rows * columns, chosen_width.get()
     if width == "single":
         panel = (height - _MARGIN_INCHES) / rows
         if rows == 1 and columns > 1:
@@ -53,8 +53,9 @@ def new_figure(
         height = _MARGIN_INCHES + rows * panel
     figure = Figure(figsize=(WIDTHS_MM[width] / 25.4, height), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
-    for spare in panels[count:]:
+    for number, spare in enumerate(panels[count:], count):
         spare.remove()
+        panels[number - columns].tick_params(labelbottom=True)
     return figure, panels[:count]
 
 
@@ -68,9 +69,10 @@ def decimal_years(times: Iterable[Any]) -> np.ndarray:
     return np.array([Period.parse(str(time)).start for time in times])
 
 
-def year_axis(axes: Axes, label: str) -> None:
+def year_axis(axes: Axes, label: str = "") -> None:
     """Whole years along x, and numbers with thousands marks along y under `label`."""
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    narrow = axes.get_window_extent().width < 2 * axes.figure.dpi
+    axes.xaxis.set_major_locator(MaxNLocator(4 if narrow else "auto", integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:.0f}")
     axes.yaxis.set_major_formatter(FuncFormatter(tick_number))
     axes.set_ylabel(label)

@@ -92,7 +92,7 @@ def _plain_log_ticks(axis: Axis) -> None:
     if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
         low, high = sorted(axis.get_view_interval())
         if axis.get_scale() == "log" and high < 100 * low:
-            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else (1, 1.5, *range(2, 10))))
         axis.set_major_formatter(FuncFormatter(tick_number))
 
 

@@ -12,10 +12,9 @@ from matplotlib.figure import Figure
 from hivbayes.commands import find_command
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.plotting import COLOURS, intervals, legend, new_figure, year_axis
-from hivbayes.report.forest import forest
 from hivbayes.report.html import publish
 from hivbayes.report.methods import LOO_REFERENCE
-from hivbayes.report.overview import WHOLE
+from hivbayes.report.overview import WHOLE, forest_of_rows
 from hivbayes.report.page import shown_options
 from hivbayes.report.ranking import rank
 from hivbayes.report.tables import in_words, side_by_side
@@ -180,7 +179,7 @@ def _series(rows: pd.DataFrame) -> list[str]:
 def _figure(rows: pd.DataFrame, label: str) -> Figure:
     if rows.groupby("result")["time"].nunique().max() == 1:
         places = [" ".join(filter(None, pair)) for pair in zip(rows["group"], rows["time"], strict=True)]
-        return forest(rows.assign(row=places if len(set(places)) > 1 else rows["series"]), label)
+        return forest_of_rows(rows.assign(row=places if len(set(places)) > 1 else rows["series"]), label)
     order, frequencies = list(dict.fromkeys(rows["series"])), _frequencies(rows)
     parts = rows.groupby(["group", frequencies], sort=False)
     figure, panels = new_figure(len(parts), height=1.6 + 1.8 * len(parts), sharex=True)

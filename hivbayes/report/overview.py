@@ -7,11 +7,8 @@ from functools import partial
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from hivbayes.plotting import POSTERIOR, baseline, intervals, legend, new_figure, shade_from, year_axis
-from hivbayes.plotting.marks import chosen_width
-from hivbayes.report.forest import forest
+from hivbayes.plotting import baseline, forest, intervals, legend, panel_grid, shade_from, year_axis
 from hivbayes.report.tables import in_words, with_interval
 from hivbayes.results import Plot, Result, Section
 
@@ -90,7 +87,7 @@ def _plots(
         names = list(dict.fromkeys(rows["row"]))
         starts = range(0, min(len(names), max(len(parts), 2 * _ROWS_PER_FIGURE)), _ROWS_PER_FIGURE)
         shown = [rows[rows["row"].isin(names[i : i + _ROWS_PER_FIGURE])] for i in starts]
-        draws = [partial(forest, chunk, in_words(quantity)) for chunk in shown]
+        draws = [partial(forest_of_rows, chunk, in_words(quantity)) for chunk in shown]
         caption = f"{in_words(quantity)} in each group."
         if len(names) > len(starts) * _ROWS_PER_FIGURE:
             caption += f" The first {len(starts) * _ROWS_PER_FIGURE} of {len(names):,} are drawn."
@@ -98,6 +95,12 @@ def _plots(
         return
     for number, draw in enumerate(draws, 1):
         yield Plot("overview" if number == 1 else f"overview-{number}", caption, draw)
+
+
+def forest_of_rows(rows: pd.DataFrame, label: str) -> Figure:
+    """`rows` are estimates with the further columns `row` and `series`."""
+    series = {str(name): own.set_index("row") for name, own in rows.groupby("series", sort=False)}
+    return forest(series, label, scale="auto")
 
 
 def _legend_label(level: float) -> str:
@@ -108,28 +111,15 @@ def _small_multiples(
     panels: dict[str, pd.DataFrame], quantity: str, level: float, unseen: dict[str, str]
 ) -> Figure:
     """`unseen` gives, by panel, the period from which the data say little."""
-    count = len(panels)
-    columns = min(count, 2 if count == 4 or chosen_width.get() == "single" else 3 if count <= 9 else 4)
-    rows = math.ceil(count / columns)
-    height = 3.2 if count == 1 else 0.6 + rows * (1.7 if rows <= 3 else 1.05)
-    figure, grid = new_figure(rows, columns, height=height)
+    figure, grid = panel_grid(list(panels), in_words(quantity))
     baselines = list(dict.fromkeys(m for part in panels.values() for m in part["method"] if m != "posterior"))
-    for axes, (name, estimates) in zip(grid, panels.items(), strict=False):
+    for axes, estimates in zip(grid, panels.values(), strict=True):
         _panel(axes, estimates, level, baselines)
-        axes.set_title(name)
-        if count > 1:
-            axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-            axes.yaxis.set_major_locator(MaxNLocator(3))
-            axes.tick_params(labelsize="small")
-    left, right = min(a.get_xlim()[0] for a in grid[:count]), max(a.get_xlim()[1] for a in grid[:count])
-    for axes in grid[:count]:
+    left, right = min(axes.get_xlim()[0] for axes in grid), max(axes.get_xlim()[1] for axes in grid)
+    for axes, name in zip(grid, panels, strict=True):
         axes.set_xlim(left, right)
-    for axes, name in zip(grid, panels, strict=False):
         if unseen.get(name):
             shade_from(axes, unseen[name], "Data say little")
-    for axes in grid[count:]:
-        axes.remove()
-    figure.supylabel(in_words(quantity), fontsize="medium")
     legend(figure)
     return figure
 
@@ -137,9 +127,9 @@ def _small_multiples(
 def _panel(axes: Axes, rows: pd.DataFrame, level: float, baselines: list[str]) -> None:
     for method, series in rows.groupby("method", sort=False):
         if method == "posterior":
-            intervals(axes, series.set_index("time"), _legend_label(level), colour=POSTERIOR)
+            intervals(axes, series.set_index("time"), _legend_label(level))
         else:
             baseline(axes, series.set_index("time"), str(method), baselines.index(str(method)))
-    year_axis(axes, "")
+    year_axis(axes)
     if not (rows[["estimate", "lower"]] < 0).any(axis=None):
         axes.set_ylim(bottom=0)
