@@ -2,8 +2,9 @@
 
 from hivbayes.results.command import Command, Plot, Section
 from hivbayes.results.estimates import describe, point_estimates, rounded, summarise
-from hivbayes.results.options import InputPath, Names, Options, PeriodOption, locate
+from hivbayes.results.options import InputPath, Names, Options, PeriodOption, TableOption, locate
 from hivbayes.results.result import InputFile, Result
+from hivbayes.results.saved import ResultOption, open_result
 from hivbayes.results.steps import estimate
 from hivbayes.results.storage import load
 
@@ -16,11 +17,14 @@ __all__ = [
     "PeriodOption",
     "Plot",
     "Result",
+    "ResultOption",
     "Section",
+    "TableOption",
     "describe",
     "estimate",
     "load",
     "locate",
+    "open_result",
     "point_estimates",
     "rounded",
     "summarise",

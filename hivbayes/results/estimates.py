@@ -66,8 +66,15 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{short:,.0f}" if abs(short) >= 10 ** (digits - 1) else f"{short:g}"
 
 
-def describe(draws: ArrayLike, level: float) -> str:
-    """Draws of one number, as in `516,000 (95% interval 480,000 to 560,000)`."""
-    quantiles = np.quantile(np.asarray(draws, dtype=float), [0.5, (1 - level) / 2, (1 + level) / 2])
-    median, lower, upper = map(rounded, quantiles)
-    return f"{median} ({100 * level:g}% interval {lower} to {upper})"
+def interval(estimate: float, lower: float, upper: float, level: float, unit: str = "") -> str:
+    """`516,000 (95% interval 480,000 to 560,000)`. A `unit`, such as `%`, follows each number."""
+    median, low, high = (rounded(value) + unit for value in (estimate, lower, upper))
+    return f"{median} ({100 * level:g}% interval {low} to {high})"
+
+
+def describe(draws: ArrayLike, level: float, unit: str = "") -> str:
+    """Draws of one number, as their median and central interval."""
+    median, lower, upper = np.quantile(
+        np.asarray(draws, dtype=float), [0.5, (1 - level) / 2, (1 + level) / 2]
+    )
+    return interval(median, lower, upper, level, unit)

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from hivbayes.tables import Column, ReadOptions, Table, read_table
 
-type Layouts = Mapping[str, tuple[Path | None, Sequence[Column]]]
+type Layouts = Mapping[str, tuple[Path | pd.DataFrame | None, Sequence[Column]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def read_inputs(
     main = read_table(source, [*columns, *extra], options)
     common = ReadOptions(encoding=options.encoding, decimal=options.decimal)
     optional = [replace(column, required=False) for column in extra]
-    given = {name: (path, layout) for name, (path, layout) in others.items() if path}
+    given = {name: (path, layout) for name, (path, layout) in others.items() if path is not None}
     return Inputs(
         main,
         {

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import pandas as pd
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -35,6 +36,21 @@ def _split_names(value: Any) -> Any:
     return tuple(dict.fromkeys(name for name in names if name))
 
 
+def _table(value: Any, info: ValidationInfo) -> Path | pd.DataFrame:
+    if not isinstance(value, str | Path | pd.DataFrame):
+        raise ValueError("give a file, or in Python a DataFrame")
+    return value if isinstance(value, pd.DataFrame) else locate(value, info)
+
+
+def table_name(table: Any) -> str:
+    """An option's value as text, for messages and `run.json`."""
+    return "DataFrame" if isinstance(table, pd.DataFrame) else str(table)
+
+
+# Test such an option with `is None`: a DataFrame has no truth value.
+TableOption = Annotated[
+    Path | pd.DataFrame, PlainValidator(_table), PlainSerializer(table_name, when_used="json")
+]
 InputPath = Annotated[Path, AfterValidator(locate)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_split_names)]
 PeriodOption = Annotated[Period, PlainValidator(lambda value: Period.parse(str(value))), PlainSerializer(str)]
@@ -59,19 +75,26 @@ def validate[M: BaseModel](kind: type[M], values: Mapping[str, Any], folder: Pat
         flag = f"--{name.replace('_', '-')}"
         if name not in values:
             raise InputError(f"Option {flag} is needed. {kind.model_fields[name].description}") from None
-        raise InputError(f"Option {flag} cannot be {values[name]!r}: {cause}.") from None
+        shown = repr(values[name])
+        shown = f"this {type(values[name]).__name__}" if "\n" in shown else shown
+        raise InputError(f"Option {flag} cannot be {shown}: {cause}.") from None
 
 
 class Options(SamplingOptions, ReadOptions):
     """How to read the file and how to sample. Each command adds its own fields."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 
-    level: float = Field(0.95, gt=0, lt=1, description="Probability held by the central credible intervals.")
-    baseline_only: bool = Field(False, description="Give the classical estimates alone, without sampling.")
-    simulated: bool = Field(False, description="Mark the data as simulated in everything written.")
+    level: float = Field(
+        default=0.95, gt=0, lt=1, description="Probability held by the central credible intervals."
+    )
+    baseline_only: bool = Field(
+        default=False, description="Give the classical estimates alone, without sampling."
+    )
+    simulated: bool = Field(default=False, description="Mark the data as simulated in everything written.")
     figure_width: Literal["double", "single"] = Field(
-        "double", description="Width of figures: a journal's double (180 mm) or single (85 mm) column."
+        default="double",
+        description="Width of figures: a journal's double (180 mm) or single (85 mm) column.",
     )
 
     @field_validator("level", mode="before")

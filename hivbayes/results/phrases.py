@@ -1,8 +1,8 @@
-"""Wording that the national methods share."""
+"""Rows of estimates as they read in a sentence."""
 
 import pandas as pd
 
-from hivbayes.results import rounded
+from hivbayes.results.estimates import interval, rounded
 
 REVIEW = (
     "Peng Z, Wang N, Wang L, Yu R, Ding G (2009). Development of methods for estimation and prediction on "
@@ -20,10 +20,9 @@ def find(rows: pd.DataFrame, quantity: str, method: str, group: str = "", time: 
 
 def quote(row: pd.Series, level: float, unit: str = "") -> str:
     """`1,200 (95% interval 900 to 1,500)` for a posterior, and the estimate alone for a baseline."""
-    estimate, lower, upper = (rounded(row[name]) + unit for name in ("estimate", "lower", "upper"))
     if row["method"] != "posterior":
-        return estimate
-    return f"{estimate} ({100 * level:g}% interval {lower} to {upper})"
+        return rounded(row["estimate"]) + unit
+    return interval(row["estimate"], row["lower"], row["upper"], level, unit)
 
 
 def best(

@@ -124,7 +124,7 @@ class Result:
         """Write the result, all or nothing. `hivbayes.write_report` adds the report."""
         from hivbayes.results.storage import save
 
-        save(self, Path(folder))
+        save(self, folder)
 
     def __repr__(self) -> str:
         failed = [f"Failed check: {check}" for check in self.checks if not check.passed]

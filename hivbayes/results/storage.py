@@ -5,15 +5,16 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import xarray as xr
 
 from hivbayes.errors import InputError
 from hivbayes.results.estimates import LABELS, NUMBERS
-from hivbayes.results.folder import MANIFEST, Files, finish_commit, is_inside, replace_files
+from hivbayes.results.folder import MANIFEST, Files, find_file, is_inside, locked, replace_files
 from hivbayes.results.result import InputFile, Result
 from hivbayes.results.spreadsheet import column_types, from_csv, to_csv
 from hivbayes.sampling.checks import Check
@@ -68,22 +69,41 @@ def nest(folder: str, files: Files) -> dict[str, bytes | Path]:
     return {f"{folder}/{name}": content for name, content in files.items()}
 
 
-def save(result: Result, folder: Path) -> None:
-    groups: dict[str, bytes | Path] = {}
+def save(result: Result, folder: str | Path) -> None:
+    folder = Path(folder).expanduser()
+    with locked(folder):
+        replace_files(folder, _with_its_report(result, folder, ""))
+
+
+def _with_its_report(result: Result, folder: Path, place: str) -> dict[str, bytes | Path]:
+    """The files of `result` and its groups. A report that `folder` holds of this very result stays."""
+    extra: dict[str, bytes | Path] = {}
     for name, group in result.groups.items():
-        groups |= nest(group_folder(name), serialise(group))
-    replace_files(folder, serialise(result, groups))
+        extra |= nest(group_folder(name), _with_its_report(group, folder, f"{group_folder(name)}/"))
+    files = serialise(result, extra)
+    with suppress(InputError, KeyError, TypeError):
+        stored, record = read_record(folder, place), json.loads(cast(bytes, files[MANIFEST]))
+        # The same draws need not give the same bytes twice.
+        for each in (stored, record):
+            each["checksums"] |= {"posterior.nc": "posterior.nc" in each["checksums"]}
+        if stored | {"files": None} == record | {"files": None}:
+            report = {name: folder / place / name for name in set(stored["files"]) - set(files)}
+            files |= {name: path for name, path in report.items() if is_inside(name) and path.is_file()}
+            files[MANIFEST] = encode_record(
+                json.loads(cast(bytes, files[MANIFEST])) | {"files": sorted(set(files) - {MANIFEST})}
+            )
+    return files
 
 
-def read_record(folder: Path) -> dict[str, Any]:
-    """The content of a result's `run.json`, in the current format."""
-    finish_commit(folder)
-    if not (folder / MANIFEST).is_file():
+def read_record(folder: Path, place: str = "") -> dict[str, Any]:
+    """The content of a result's `run.json`, or of that of the group at `place`, in the current format."""
+    manifest, folder = find_file(folder, place + MANIFEST), folder / place
+    if not manifest.is_file():
         raise InputError(
             f"{folder} is not a hivbayes result: it holds no {MANIFEST}. Give the --out folder of a run."
         )
     try:
-        record = json.loads((folder / MANIFEST).read_bytes())
+        record = json.loads(manifest.read_bytes())
         found = int(record["format_version"])
     except (ValueError, KeyError, TypeError):
         raise _damaged(folder, MANIFEST) from None
@@ -97,13 +117,18 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 def load(folder: str | Path) -> Result:
     """Open a saved result, whole. A file that is missing or has changed is refused."""
-    folder = Path(folder)
-    record = read_record(folder)
+    folder = Path(folder).expanduser()
+    with locked(folder):
+        return _load(folder, "")
+
+
+def _load(top: Path, inner: str) -> Result:
+    folder, record = top / inner, read_record(top, inner)
     if record.get("command") == "compare":
         raise InputError(f"{folder} holds a comparison, not a result. Give the --out folder of an analysis.")
 
     def content(name: str) -> bytes:
-        path = folder / name
+        path = find_file(top, inner + name)
         data = path.read_bytes() if is_inside(name) and path.is_file() else b""
         if record["checksums"][name] not in _checksums(name, data):
             raise _damaged(folder, name)
@@ -128,7 +153,7 @@ def load(folder: str | Path) -> Result:
                 name: from_csv(content(f"tables/{name}.csv"), kinds)
                 for name, kinds in record["tables"].items()
             },
-            groups={name: load(folder / place) for name, place in record["groups"].items()},
+            groups={name: _load(top, f"{inner}{place}/") for name, place in record["groups"].items()},
         )
     except (KeyError, TypeError, AttributeError):
         raise _damaged(folder, MANIFEST) from None

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 type Source = str | Path | pd.DataFrame
 
+_RESULT_FILES, _REPORT_FILES = ("estimates.csv", "posterior.nc", MANIFEST), ("report.html", "methods.txt")
+
 
 def analyse(command: str, data: Source, **options: Any) -> Result:
     """Run a command on a file or a DataFrame, as the command line does.
@@ -51,12 +53,12 @@ def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path
             "--scheduler shares the groups of --by among a cluster. Give --by too, or leave it out."
         )
     if settings.out:
-        require_room(settings.out, ["estimates.csv", "posterior.nc", "report.html", MANIFEST])
+        require_room(settings.out, [*_RESULT_FILES, *(_REPORT_FILES if report else ())])
     data = command.read(source, options, [Column(settings.by, "text")] if settings.by else [])
     task = Task(name, data, options, report)
     if settings.by:
         return fit_groups(task, settings.by, settings)
     result = task.fit(progress=settings.progress, cores=settings.jobs)
     if settings.out:
-        replace_files(settings.out, task.files(result))
+        replace_files(settings.out, task.files(result), only_copy=True)
     return result

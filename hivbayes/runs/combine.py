@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.commands import find_command
-from hivbayes.results import Result, rounded, summarise
+from hivbayes.results import Result, summarise
+from hivbayes.results.phrases import quote
 from hivbayes.runs.task import Task
 from hivbayes.sampling import Check
 
@@ -27,11 +28,8 @@ def combine(whole: Task, column: str, groups: Mapping[str, Result], failures: Ma
     for rows in totals:
         last = rows.iloc[-1]
         if last["group"] in ("", PARTIAL_TOTAL):
-            estimate, lower, upper = (rounded(last[name]) for name in ("estimate", "lower", "upper"))
             what = " in ".join(filter(None, [last["quantity"].replace("_", " "), last["time"]]))
-            summary.append(
-                f"Their total {what}: {estimate} ({100 * first.level:g}% interval {lower} to {upper})."
-            )
+            summary.append(f"Their total {what}: {quote(last, first.level)}.")
     if totals:
         summary.append(
             "A total treats the groups' errors as independent. An assumption that they share, if wrong, "

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import pandas as pd
 
 from hivbayes.errors import InputError
 from hivbayes.results import Result, load
@@ -79,18 +80,20 @@ def _run_key(whole: Task, column: str) -> str:
     """Finished groups serve only a run with the same files, options and software."""
     parts = [whole.command, whole.data.checksum, column, whole.report, package_versions()]
     digest = hashlib.sha256(repr([*parts, whole.options.model_dump_json()]).encode())
-    for path in _paths(whole.options.model_dump() | dict(whole.options)):
-        for file in sorted(path.glob("*")) if path.is_dir() else [path]:
-            digest.update(file.read_bytes() if file.is_file() else b"")
+    for content in _contents(list(dict(whole.options).values())):
+        digest.update(content)
     return digest.hexdigest()[:16]
 
 
-def _paths(value: Any) -> Iterator[Path]:
+def _contents(value: Any) -> Iterator[bytes]:
+    """Of the files, tables and results that options name."""
     if isinstance(value, Path):
-        yield value
+        yield from (file.read_bytes() for file in [value, *sorted(value.glob("*"))] if file.is_file())
+    elif isinstance(value, pd.DataFrame | Result):
+        yield (value.estimates if isinstance(value, Result) else value).to_csv().encode()
     elif isinstance(value, Mapping | list | tuple):
         for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _paths(item)
+            yield from _contents(item)
 
 
 def _finished(shelf: Path, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Outcome]]:
