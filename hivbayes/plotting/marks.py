@@ -1,11 +1,13 @@
 """Figures, and the marks that mean the same in all of them."""
 
+import io
 import math
 import re
 from collections.abc import Iterable
 from contextvars import ContextVar
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,6 +26,20 @@ _MARGIN_INCHES = 0.5
 _DASHES = ("--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 WIDTHS_MM = {"double": 180, "single": 85}
 chosen_width: ContextVar[str] = ContextVar("chosen_width", default="double")
+
+
+class JournalFigure(Figure):
+    """A figure that is saved under the `settings` it was drawn with, and shows itself in a notebook."""
+
+    settings: Any = None
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context(self.settings):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=200)
+        return buffer.getvalue(), {"width": round(100 * self.get_figwidth())}
 
 
 def new_figure(
@@ -51,7 +67,7 @@ def new_figure(
         elif columns == 1 and height <= 4:
             panel *= 0.75 if rows == 1 else 1
         height = _MARGIN_INCHES + rows * panel
-    figure = Figure(figsize=(WIDTHS_MM[width] / 25.4, height), layout="constrained")
+    figure = JournalFigure(figsize=(WIDTHS_MM[width] / 25.4, height), layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for number, spare in enumerate(panels[count:], count):
         spare.remove()

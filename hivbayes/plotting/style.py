@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, LogLocator, N
 
 from hivbayes.errors import unknown_name
 from hivbayes.plotting.fonts import MAIN_FAMILY, east_asian, install
-from hivbayes.plotting.marks import COLOURS, WIDTHS_MM, chosen_width, legend, tick_number
+from hivbayes.plotting.marks import COLOURS, WIDTHS_MM, JournalFigure, chosen_width, legend, tick_number
 
 _FONT_POINTS = {"double": 8, "single": 7}
 _MOST_TITLE_LINES = 3
@@ -24,6 +24,7 @@ _MOST_LEGEND_COLUMNS = 6
 _MOST_LABEL_LETTERS = 200
 _STYLE: dict[str, Any] = {
     "font.family": MAIN_FAMILY,
+    "font.size": _FONT_POINTS["double"],
     "axes.titlesize": "medium",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -78,6 +79,8 @@ def finish(figure: Figure) -> None:
     if _fit_titles(figure, laid_out=True):
         _lay_out(figure)
     figure.set_layout_engine(None)
+    if isinstance(figure, JournalFigure):
+        figure.settings = {name: mpl.rcParams[name] for name in _STYLE}  # type: ignore[index]
 
 
 def _lay_out(figure: Figure) -> None:

@@ -5,6 +5,7 @@ import io
 import re
 from urllib.parse import quote
 
+from matplotlib.figure import Figure
 from PIL import Image
 
 from hivbayes.plotting.style import finish, journal_style
@@ -14,15 +15,21 @@ _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _PNG_DPI = 300
 
 
+def finished(plot: Plot, simulated: bool, dpi: float = 100) -> Figure:
+    """Call it within `journal_style`."""
+    figure = plot.draw()
+    if simulated:  # a figure travels without its page
+        figure.suptitle("Simulated data", x=0.995, ha="right", fontsize="small", color="0.35")
+    figure.set_dpi(dpi)
+    finish(figure)
+    return figure
+
+
 def encode(plot: Plot, width: str, simulated: bool = False) -> dict[str, bytes]:
     """The figure's content for each file ending. The same plot always gives the same bytes."""
     files = {}
     with journal_style(width):
-        figure = plot.draw()
-        if simulated:  # a figure travels without its page
-            figure.suptitle("Simulated data", x=0.995, ha="right", fontsize="small", color="0.35")
-        figure.set_dpi(_PNG_DPI)
-        finish(figure)
+        figure = finished(plot, simulated, _PNG_DPI)
         for ending, metadata in _UNDATED.items():
             buffer = io.BytesIO()
             figure.savefig(buffer, format=ending, metadata=metadata)

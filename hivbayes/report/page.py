@@ -6,8 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from hivbayes.commands import find_command
+from hivbayes.errors import InputError, unknown_name
+from hivbayes.plotting.style import journal_style
 from hivbayes.report.diagnostics import diagnostics_section, verdict
+from hivbayes.report.figures import finished
 from hivbayes.report.html import PAGE, publish
 from hivbayes.report.loo import leave_one_out
 from hivbayes.report.methods import as_text, methods_paragraph, references
@@ -46,11 +51,7 @@ def result_files(result: Result) -> dict[str, bytes | Path]:
 def render_report(result: Result) -> dict[str, bytes]:
     """The page, its figures and tables, and the methods text by file name, without those of any groups."""
     command = find_command(result.command)
-    if result.groups:
-        sections = overview_sections(result, command.headline)
-    else:
-        sections = list(command.sections(result))
-    sections.append(_estimates_section(result, command.headline))
+    sections = [*_main_sections(result), _estimates_section(result, command.headline)]
     scores = leave_one_out(result.posterior)
     if result.checks:
         sections.append(diagnostics_section(result, scores))
@@ -69,6 +70,25 @@ def render_report(result: Result) -> dict[str, bytes]:
         options=shown_options(result),
     )
     return files | {"methods.txt": as_text(paragraph, cited)}
+
+
+def draw_figure(result: Result, name: str | None = None) -> Figure:
+    """The report's first figure, or the one that it saves as figures/NAME.pdf."""
+    sections = [*_main_sections(result), *([diagnostics_section(result, {})] if result.checks else [])]
+    plots = [plot for section in sections for plot in section.plots]
+    if not plots:
+        raise InputError("This result has no figure. Its numbers are in `estimates`.")
+    plot = next((plot for plot in plots if name in (None, plot.name)), None)
+    if plot is None:
+        hint = " Each of `groups` has its own figures." * bool(result.groups)
+        raise InputError(f"{unknown_name('figure', str(name), (plot.name for plot in plots))}{hint}")
+    with journal_style(result.options.get("figure_width", "double")):
+        return finished(plot, bool(result.options.get("simulated")))
+
+
+def _main_sections(result: Result) -> list[Section]:
+    command = find_command(result.command)
+    return overview_sections(result, command.headline) if result.groups else list(command.sections(result))
 
 
 def _estimates_section(result: Result, headline: str) -> Section:

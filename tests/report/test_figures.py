@@ -10,8 +10,10 @@ import pytest
 from matplotlib.text import Text
 from PIL import Image
 
+from hivbayes import InputError
 from hivbayes.plotting import COLOURS, legend, new_figure
 from hivbayes.plotting.style import finish, journal_style
+from hivbayes.report import draw_figure
 from hivbayes.report.figures import encode
 from hivbayes.results import Plot
 
@@ -97,3 +99,28 @@ def test_the_palette_stays_distinct_for_dichromats():
         return min(np.linalg.norm(a - b) for rows in seen for a, b in itertools.combinations(rows, 2))
 
     assert nearest(COLOURS) > 0.15 > nearest(list(mpl.colors.TABLEAU_COLORS)[: len(COLOURS)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_drawn_figure_shows_in_a_notebook_and_is_saved_in_the_house_style(exact, tmp_path):
+    figure = draw_figure(exact.fit(label="云南 $x^$", figure_width="single"))
+    assert figure.axes[0].get_title() == "云南 $x^$"
+    assert Image.open(io.BytesIO(figure._repr_png_()[0])).format == "PNG"
+    for ending in ("pdf", "png"):
+        figure.savefig(tmp_path / f"a.{ending}")
+    assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
+    assert Image.open(io.BytesIO((tmp_path / "a.png").read_bytes())).width == pytest.approx(
+        85 / 25.4 * 300, abs=1
+    )
+    assert mpl.rcParams["pdf.fonttype"] == 3
+
+
+def test_figures_are_drawn_by_name_and_an_unknown_name_lists_them(exact):
+    result = exact.fit()
+    assert "rate" in draw_figure(result, "diagnostics").axes[0].get_title()
+    with pytest.raises(InputError, match="Choose from: fit, diagnostics"):
+        draw_figure(result, "fits")
+    groups = exact.by_group({"A": result, "B": result})
+    assert [axes.get_title() for axes in draw_figure(groups, "overview").axes] == ["A", "B"]
+    with pytest.raises(InputError, match=r"Choose from: total, overview\. Each of `groups`"):
+        draw_figure(groups, "fit")
