@@ -1,6 +1,6 @@
 """Bayesian estimation of HIV epidemics.
 
-    result = hivbayes.analyse("backcalc", "cases.csv", start=1977, out="results")
+    result = hivbayes.fit_backcalc("cases.csv", start=1977, out="results")
 
 Names load on first use, so that importing the package is instant.
 """
@@ -13,9 +13,47 @@ from hivbayes.errors import InputError
 if TYPE_CHECKING:
     from hivbayes.report import compare, write_report
     from hivbayes.results import Result, load
-    from hivbayes.runs import analyse, build_model, run
+    from hivbayes.runs import analyse, build_model, check, run
+    from hivbayes.runs.functions import (
+        fit_aem,
+        fit_backcalc,
+        fit_behaviour,
+        fit_delphi,
+        fit_diagnoses,
+        fit_epimodel,
+        fit_epp,
+        fit_incubation,
+        fit_risk_index,
+        fit_spectrum,
+        fit_transmission,
+        fit_venue,
+        fit_workbook,
+    )
 
-__all__ = ["InputError", "Result", "analyse", "build_model", "compare", "load", "run", "write_report"]
+__all__ = [
+    "InputError",
+    "Result",
+    "analyse",
+    "build_model",
+    "check",
+    "compare",
+    "fit_aem",
+    "fit_backcalc",
+    "fit_behaviour",
+    "fit_delphi",
+    "fit_diagnoses",
+    "fit_epimodel",
+    "fit_epp",
+    "fit_incubation",
+    "fit_risk_index",
+    "fit_spectrum",
+    "fit_transmission",
+    "fit_venue",
+    "fit_workbook",
+    "load",
+    "run",
+    "write_report",
+]
 
 _HOMES = {
     "Result": "results",
@@ -24,8 +62,9 @@ _HOMES = {
     "write_report": "report",
     "analyse": "runs",
     "build_model": "runs",
+    "check": "runs",
     "run": "runs",
-}
+} | {name: "runs.functions" for name in __all__ if name.startswith("fit_")}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import arviz as az
 import pytest
 
 from hivbayes.cli import main
@@ -13,6 +14,7 @@ from hivbayes.results import Options
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+OWN_MODEL = ROOT / "docs/own-model.md"
 
 
 def blocks(page):
@@ -33,7 +35,9 @@ def scratch(tmp_path, monkeypatch):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page) and page != OWN_MODEL], ids=lambda page: page.name
+)
 def test_examples_run(page, scratch, capsys):
     """A block marked with a file name, as in ```csv cases.csv, is that file's content."""
     scope = {}
@@ -49,6 +53,19 @@ def test_examples_run(page, scratch, capsys):
                 except SystemExit as stop:
                     status = stop.code
                 assert status in (0, 3), f"{line}\n{capsys.readouterr().err}"
+
+
+def test_a_users_own_model_samples_and_heeds_its_second_source():
+    scope = {}
+    for _, _, text in blocks(OWN_MODEL):
+        exec(compile(text, OWN_MODEL.name, "exec"), scope)
+    posterior = scope["trace"]["posterior"]
+    assert az.rhat(scope["trace"], var_names=["infections"])["infections"].max() < 1.02
+    # The survey alone gives 54 / 20,000 of two million adults, with a standard error of 735.
+    assert posterior["living"].median() == pytest.approx(5400, abs=1000)
+    assert posterior["living"].std() < 735
+    expected = scope["kernel"] @ posterior["infections"].mean(["chain", "draw"]).to_numpy()
+    assert expected[3:].sum() == pytest.approx(sum(scope["cases"]), rel=0.05)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

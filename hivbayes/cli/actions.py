@@ -7,7 +7,7 @@ from typing import Any
 from hivbayes.cli.flags import Parser
 from hivbayes.commands import COMMANDS, find_command
 from hivbayes.results import Options, Result, load
-from hivbayes.runs import analysis, model_file
+from hivbayes.runs import analysis, checking, model_file
 from hivbayes.runs.settings import Settings
 from hivbayes.tables import ReadOptions
 
@@ -17,18 +17,36 @@ _SAMPLING = {
 _MOST_WARNINGS = 12
 
 
-def analyse(name: str, arguments: list[str]) -> int:
+def _command_parser(name: str, title: str, description: str) -> Parser:
     fields = find_command(name).options.model_fields
-    parser = Parser(name, f"Estimate {COMMANDS[name].purpose}.")
+    parser = Parser(title, description)
     parser.add_argument("input", metavar="INPUT", help="The data file.")
     parser.add_fields("the model", (item for item in fields.items() if item[0] not in Options.model_fields))
     parser.add_fields("the run", Settings.model_fields.items())
     parser.add_fields("sampling", ((option, fields[option]) for option in _SAMPLING))
     parser.add_fields("reading the file", ReadOptions.model_fields.items())
+    return parser
+
+
+def analyse(name: str, arguments: list[str]) -> int:
+    parser = _command_parser(name, name, f"Estimate {COMMANDS[name].purpose}.")
     values = vars(parser.parse_args(arguments))
     if "out" not in values:
         parser.error("give --out DIR, the folder for the results")
     return _tell(analysis.carry_out(name, values.pop("input"), values), Path(values["out"]).expanduser())
+
+
+def check(arguments: list[str]) -> int:
+    purpose = (
+        "Show what was read and what the prior implies, without fitting. It takes the command's options."
+    )
+    parser = Parser("check", purpose)
+    parser.add_argument("command", metavar="COMMAND", help=f"One of {', '.join(COMMANDS)}.")
+    parser.add_argument("input", metavar="INPUT", nargs="?", help="The data file.")
+    name = parser.parse_args(arguments[:1]).command
+    values = vars(_command_parser(name, f"check {name}", purpose).parse_args(arguments[1:]))
+    print(checking.check(name, values.pop("input"), **values))
+    return 0
 
 
 def run(arguments: list[str]) -> int:

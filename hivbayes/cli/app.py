@@ -14,6 +14,7 @@ from hivbayes.errors import InputError, unknown_name
 # Each action is a function from its arguments to an exit status, imported when it is chosen.
 ACTIONS = {
     "demo": ("actions.demo", "run a bundled analysis"),
+    "check": ("actions.check", "show what a command would read and what its prior implies, without fitting"),
     "run": ("actions.run", "run the analysis in a TOML model file"),
     "report": ("actions.report", "redraw the report of a saved result, without sampling"),
     "compare": ("compare.compare", "draw saved results in one figure, and rank them by LOO"),

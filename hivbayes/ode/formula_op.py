@@ -1,7 +1,7 @@
 """A formula's compiled functions as PyTensor operations."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,7 +10,9 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from hivbayes.ode import compiling
-from hivbayes.ode.formula import Formula
+
+if TYPE_CHECKING:
+    from hivbayes.ode.formula import Formula
 
 
 class Call(Op):
@@ -18,7 +20,7 @@ class Call(Op):
 
     __props__ = ("digest", "role")
 
-    def __init__(self, formula: Formula, role: str) -> None:
+    def __init__(self, formula: "Formula", role: str) -> None:
         self.formula, self.role, self.digest = formula, role, compiling.digest(formula.source)
         self.length = formula.results if role == "evaluate" else formula.arguments
 

@@ -1,7 +1,7 @@
 """The integrator as PyTensor operations whose Numba forms call the compiled steps directly."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,10 +10,12 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from hivbayes.ode import compiling
-from hivbayes.ode.system import System
+
+if TYPE_CHECKING:
+    from hivbayes.ode.system import System
 
 
-def solve(system: System, initial: Any, parameters: Any, times: Any, inputs: Any) -> Any:
+def solve(system: "System", initial: Any, parameters: Any, times: Any, inputs: Any) -> Any:
     """The symbolic states at `times`; see `System.symbolic`."""
     initial, parameters, times = (pt.as_tensor(x).astype("float64") for x in (initial, parameters, times))
     inputs = pt.zeros((times.shape[0] - 1, 0)) if inputs is None else pt.as_tensor(inputs).astype("float64")
@@ -29,7 +31,7 @@ class Solve(Op):
 
     __props__ = ("digest", "control")
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: "System") -> None:
         self.system, self.digest, self.control = system, compiling.digest(system.source), system.control
 
     def make_node(self, *arguments: Any) -> Apply:
@@ -59,7 +61,7 @@ class SolvePullback(Op):
 
     __props__ = ("digest",)
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: "System") -> None:
         self.system, self.digest = system, compiling.digest(system.source)
 
     def make_node(self, *arguments: Any) -> Apply:

@@ -2,11 +2,11 @@
 
 from hivbayes.results.command import Command, Plot, Section
 from hivbayes.results.estimates import describe, point_estimates, rounded, summarise
+from hivbayes.results.loading import load
 from hivbayes.results.options import InputPath, Names, Options, PeriodOption, TableOption, locate
 from hivbayes.results.result import InputFile, Result
 from hivbayes.results.saved import ResultOption, open_result
 from hivbayes.results.steps import estimate
-from hivbayes.results.storage import load
 
 __all__ = [
     "Command",

@@ -39,9 +39,10 @@ class Command[O: Options, D]:
     """One analysis, from a file to a result and its figures.
 
     `read(source, options, extra_columns)` gives the checked input: a `Table`, or any picklable record
-    with its `name`, `checksum`, `notes` and `split`. `fit` and `plan` take that input. `sections` uses
-    the result alone, so that a saved result can be redrawn. `headline` is the quantity that overviews
-    and comparisons show, and `additive` names those that may be summed over `--by` groups.
+    with its `name`, `checksum`, `notes` and `split`. `fit` and `plan` take that input; a command without a
+    model has no `plan`. `sections` uses the result alone, so that a saved result can be redrawn. `headline`
+    is the quantity that overviews and comparisons show, and `additive` names those that may be summed over
+    `--by` groups.
     `with_report` holds the options that are set, unless the user gives them, when a report is written.
     """
 
@@ -49,7 +50,7 @@ class Command[O: Options, D]:
     options: type[O]
     read: Callable[[Any, O, Sequence[Column]], D]
     fit: Callable[[D, O], Result]
-    plan: Callable[[D, O], Plan]
+    plan: Callable[[D, O], Plan] | None
     sections: Callable[[Result], Sequence[Section]]
     headline: str
     additive: tuple[str, ...] = ()

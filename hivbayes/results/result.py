@@ -3,6 +3,8 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from html import escape
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,14 +12,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.errors import unknown_name
-from hivbayes.results.estimates import join
+from hivbayes.commands import find_command
+from hivbayes.errors import is_misspelt, unknown_name
+from hivbayes.results.estimates import join, rounded
 from hivbayes.results.options import Options
+from hivbayes.results.storage import save
 from hivbayes.sampling.checks import Check
 from hivbayes.tables import Caution
 from hivbayes.versions import package_versions
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from hivbayes.sampling.fit import Fit
 
 
@@ -115,21 +121,40 @@ class Result:
         return variables[name]
 
     def select(self, quantity: str, method: str = "posterior", group: str = "") -> pd.DataFrame:
-        """Estimate, lower and upper bound of one quantity, indexed by time. Empty if there are none."""
+        """Estimate, lower and upper bound of one quantity, indexed by time.
+
+        It is empty if this result has none. A name that is one slip away from a valid one is refused.
+        """
         rows = self.estimates
         chosen = (rows["quantity"] == quantity) & (rows["method"] == method) & (rows["group"] == group)
+        for kind, name in (("quantity", quantity), ("method", method)) if not chosen.any() else ():
+            if is_misspelt(name, valid := rows[kind].unique()):
+                raise unknown_name(kind, name, valid)
         return rows.loc[chosen, ["time", "estimate", "lower", "upper"]].set_index("time")
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """The main figure of the report, or the one with that `name` in `figures/`, drawn by Matplotlib."""
+        return import_module("hivbayes.report").draw_figure(self, name)
 
     def save(self, folder: str | Path) -> None:
         """Write the result, all or nothing. `hivbayes.write_report` adds the report."""
-        from hivbayes.results.storage import save
-
         save(self, folder)
 
-    def __repr__(self) -> str:
+    def _remarks(self) -> list[str]:
         failed = [f"Failed check: {check}" for check in self.checks if not check.passed]
-        warnings = [f"Warning: {text}" for text in self.warnings]
-        return "\n".join([f"<Result of {self.command}>", *self.summary, *failed, *warnings])
+        return [*self.summary, *failed, *(f"Warning: {text}" for text in self.warnings)]
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<Result of {self.command}>", *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        """In a notebook: the summary and warnings, and the main quantity as a table."""
+        rows = self.estimates[self.estimates["quantity"] == find_command(self.command).headline]
+        rows = rows.loc[:, (rows != "").any()].rename(
+            columns={end: f"{end} ({100 * self.level:g}%)" for end in ("lower", "upper")}
+        )
+        table = rows.to_html(index=False, na_rep="", float_format=rounded, max_rows=60, border=0)
+        return "".join(f"<p>{escape(text)}</p>" for text in self._remarks()) + table
 
 
 def _plain(value: Any) -> Any:

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
+from hivbayes.results.loading import load
 from hivbayes.results.options import locate
 from hivbayes.results.result import InputFile, Result
 from hivbayes.results.spreadsheet import to_csv
-from hivbayes.results.storage import load
 
 
 def _check(value: Any, info: ValidationInfo) -> Path | Result:

@@ -1,4 +1,4 @@
-"""A result as files, and back. docs/results.md describes the format."""
+"""A result as files. docs/results.md describes the format."""
 
 import hashlib
 import json
@@ -6,23 +6,20 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, cast
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any, cast
 
 from hivbayes.errors import InputError
-from hivbayes.results.estimates import LABELS, NUMBERS
 from hivbayes.results.folder import MANIFEST, Files, find_file, is_inside, locked, replace_files
-from hivbayes.results.result import InputFile, Result
-from hivbayes.results.spreadsheet import column_types, from_csv, to_csv
-from hivbayes.sampling.checks import Check
+from hivbayes.results.spreadsheet import column_types, to_csv
+
+if TYPE_CHECKING:
+    from hivbayes.results.result import Result
 
 FORMAT_VERSION = 1
-_ESTIMATE_TYPES = dict.fromkeys(LABELS, "str") | dict.fromkeys(NUMBERS, "float64")
-_SENTENCES = ("summary", "warnings", "references")
-_PLAIN = ("command", "options", "details", "methods", "versions", "failures")
+SENTENCES = ("summary", "warnings", "references")
+PLAIN = ("command", "options", "details", "methods", "versions", "failures")
 
 
 def group_folder(name: str) -> str:
@@ -35,7 +32,7 @@ def group_folder(name: str) -> str:
     return f"groups/{stem or 'group'}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
-def serialise(result: Result, extra: Files | None = None) -> dict[str, bytes | Path]:
+def serialise(result: "Result", extra: Files | None = None) -> dict[str, bytes | Path]:
     """The files of one result, without its groups. `extra` files, such as the report, are listed in it."""
     files: dict[str, bytes | Path] = {"estimates.csv": to_csv(result.estimates)}
     files |= {f"tables/{name}.csv": to_csv(table) for name, table in result.tables.items()}
@@ -49,7 +46,7 @@ def serialise(result: Result, extra: Files | None = None) -> dict[str, bytes | P
         "format_version": FORMAT_VERSION,
         "seed": result.options["seed"],
         "converged": result.converged,
-        **{name: getattr(result, name) for name in (*_SENTENCES, *_PLAIN)},
+        **{name: getattr(result, name) for name in (*SENTENCES, *PLAIN)},
         "checks": [asdict(check) | {"value": _finite(check.value)} for check in result.checks],
         "attempts": result.attempts,
         "inputs": [asdict(file) for file in result.inputs],
@@ -69,13 +66,13 @@ def nest(folder: str, files: Files) -> dict[str, bytes | Path]:
     return {f"{folder}/{name}": content for name, content in files.items()}
 
 
-def save(result: Result, folder: str | Path) -> None:
+def save(result: "Result", folder: str | Path) -> None:
     folder = Path(folder).expanduser()
     with locked(folder):
         replace_files(folder, _with_its_report(result, folder, ""))
 
 
-def _with_its_report(result: Result, folder: Path, place: str) -> dict[str, bytes | Path]:
+def _with_its_report(result: "Result", folder: Path, place: str) -> dict[str, bytes | Path]:
     """The files of `result` and its groups. A report that `folder` holds of this very result stays."""
     extra: dict[str, bytes | Path] = {}
     for name, group in result.groups.items():
@@ -106,7 +103,7 @@ def read_record(folder: Path, place: str = "") -> dict[str, Any]:
         record = json.loads(manifest.read_bytes())
         found = int(record["format_version"])
     except (ValueError, KeyError, TypeError):
-        raise _damaged(folder, MANIFEST) from None
+        raise damaged(folder, MANIFEST) from None
     if found > FORMAT_VERSION:
         raise InputError(
             f"{folder} has result format version {found}, and this hivbayes reads up to {FORMAT_VERSION}. "
@@ -115,65 +112,11 @@ def read_record(folder: Path, place: str = "") -> dict[str, Any]:
     return record
 
 
-def load(folder: str | Path) -> Result:
-    """Open a saved result, whole. A file that is missing or has changed is refused."""
-    folder = Path(folder).expanduser()
-    with locked(folder):
-        return _load(folder, "")
-
-
-def _load(top: Path, inner: str) -> Result:
-    folder, record = top / inner, read_record(top, inner)
-    if record.get("command") == "compare":
-        raise InputError(f"{folder} holds a comparison, not a result. Give the --out folder of an analysis.")
-
-    def content(name: str) -> bytes:
-        path = find_file(top, inner + name)
-        data = path.read_bytes() if is_inside(name) and path.is_file() else b""
-        if record["checksums"][name] not in _checksums(name, data):
-            raise _damaged(folder, name)
-        return data
-
-    try:
-        posterior = None
-        if "posterior.nc" in record["checksums"]:
-            with xr.open_datatree(content("posterior.nc"), engine="h5netcdf") as tree:  # type: ignore[arg-type]
-                posterior = tree.load()
-        if not all(place.startswith("groups/") and is_inside(place) for place in record["groups"].values()):
-            raise _damaged(folder, MANIFEST)
-        fields: dict[str, Any] = {name: record[name] for name in _PLAIN}
-        fields |= {name: tuple(record[name]) for name in (*_SENTENCES, "attempts")}
-        return Result(
-            **fields,
-            estimates=from_csv(content("estimates.csv"), _ESTIMATE_TYPES),
-            posterior=posterior,
-            checks=tuple(_check(item) for item in record["checks"]),
-            inputs=tuple(InputFile(**item | {"notes": tuple(item["notes"])}) for item in record["inputs"]),
-            tables={
-                name: from_csv(content(f"tables/{name}.csv"), kinds)
-                for name, kinds in record["tables"].items()
-            },
-            groups={name: _load(top, f"{inner}{place}/") for name, place in record["groups"].items()},
-        )
-    except (KeyError, TypeError, AttributeError):
-        raise _damaged(folder, MANIFEST) from None
-
-
-def _checksums(name: str, data: bytes) -> set[str]:
-    """Version control may change a CSV file's line ends, which is no damage."""
-    forms = [data, re.sub(rb"\r?\n", b"\r\n", data)] if name.endswith(".csv") else [data]
-    return {hashlib.sha256(form).hexdigest() for form in forms}
-
-
-def _check(item: dict[str, Any]) -> Check:
-    return replace(Check(**item), value=math.nan) if item["value"] is None else Check(**item)
-
-
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _damaged(folder: Path, name: str) -> InputError:
+def damaged(folder: Path, name: str) -> InputError:
     return InputError(
         f"{folder / name} is missing, damaged or was edited. Restore it, or run the analysis again."
     )

@@ -35,18 +35,25 @@ def analyse(command: str, data: Source, **options: Any) -> Result:
 
 
 def build_model(command: str, data: Source, **options: Any) -> "pm.Model":
-    """The PyMC model that `analyse` would sample, to inspect, extend or sample yourself."""
+    """The PyMC model behind `analyse`, to inspect, extend or sample yourself."""
     found = find_command(command)
+    if found.plan is None:
+        raise InputError(f"{command} has no PyMC model: it carries the uncertainty of its inputs forward.")
     checked = found.options.parse(options)
     return found.plan(found.read(data, checked, ()), checked).model
+
+
+def split_settings(values: Mapping[str, Any], folder: Path | None = None) -> tuple[Settings, dict[str, Any]]:
+    """The run's checked settings, and the command's own options."""
+    own = {name: value for name, value in values.items() if name not in Settings.model_fields}
+    return validate(Settings, {name: values[name] for name in values if name not in own}, folder), own
 
 
 def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path | None = None) -> Result:
     """`analyse`, with relative paths among the `values` starting at `folder`."""
     command = find_command(name)
-    settings = validate(Settings, {k: v for k, v in values.items() if k in Settings.model_fields}, folder)
+    settings, own = split_settings(values, folder)
     report = bool(settings.out) and settings.report
-    own = {k: v for k, v in values.items() if k not in Settings.model_fields}
     options = command.options.parse({**(command.with_report if report else {}), **own}, folder)
     if settings.scheduler and not settings.by:
         raise InputError(

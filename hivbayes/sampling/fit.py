@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,9 @@ import xarray as xr
 from hivbayes.sampling.checks import MIN_ESS, Check, check_convergence
 from hivbayes.sampling.options import SamplingOptions
 from hivbayes.sampling.plan import Plan, Tuning
+
+if TYPE_CHECKING:
+    from hivbayes.sampling.samplers import Sampler
 
 log = logging.getLogger("hivbayes")
 
@@ -67,11 +70,9 @@ def sample(plan: Plan, options: SamplingOptions, *, prior: bool = True) -> Fit:
     spaced draws are kept: twice as many as asked, or for a large model no more than asked, which bounds its
     memory. Divergences are counted over all.
     """
-    from hivbayes.sampling.samplers import choose_sampler
-    from hivbayes.sampling.target import build_target
     from hivbayes.sampling.trace import posterior_groups, prior_groups, variables
 
-    sampler = choose_sampler(build_target(plan), options.sampler)
+    sampler = choose_sampler(plan, options.sampler)
     tuning, tune, length = plan.tuning, options.tune, 1
     progress, cores = _execution.get()
     size = options.chains * options.draws * sum(map(math.prod, sampler.shapes.values()))
@@ -107,6 +108,26 @@ def sample(plan: Plan, options: SamplingOptions, *, prior: bool = True) -> Fit:
     if prior and not any(v.owner.op.name == "flat" for v in plan.model.free_RVs):  # TODO: no model is flat
         groups |= prior_groups(plan, sampler, options)
     return Fit(xr.DataTree.from_dict(groups), checks, tuple(attempts))
+
+
+def choose_sampler(plan: Plan, name: str) -> "Sampler":
+    from hivbayes.sampling.samplers import PublicSampler
+    from hivbayes.sampling.target import build_target
+
+    target = build_target(plan)
+    if name == "auto":
+        try:
+            from hivbayes.sampling.cache import CachedSampler
+
+            return CachedSampler(target)
+        except Exception as error:  # the cache rests on private names, which any release may change
+            log.warning(
+                "The kept machine code cannot be used (%s: %s). Going on with --sampler nutpie, which "
+                "gives the same posterior and compiles on every run.",
+                type(error).__name__,
+                str(error).strip().partition("\n")[0],
+            )
+    return PublicSampler(target, "nutpie" if name == "auto" else name)
 
 
 def sample_prior(plan: Plan, options: SamplingOptions) -> xr.DataTree:

@@ -1,6 +1,5 @@
-"""Three ways to run NUTS on a target. Only `auto` uses the cache of machine code, and it can do without."""
+"""What a sampler does with a target, and the two that need only public interfaces."""
 
-import logging
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -16,8 +15,6 @@ from pymc.pytensorf import compile as compile_graph
 from hivbayes.sampling.graphs import flatten, interpreter, substitute, unflatten
 from hivbayes.sampling.plan import Tuning
 from hivbayes.sampling.target import Key, Target
-
-log = logging.getLogger("hivbayes")
 
 type Rows = Callable[[np.ndarray], np.ndarray]
 type Chains = tuple[np.ndarray, xr.Dataset]  # points by chain, draw and axis; and the sampler's statistics
@@ -126,19 +123,3 @@ def _by_rows(inputs: Sequence[Any], outputs: Sequence[Any], example: Sequence[np
         return np.array([flatten(function(*map(np.array, row))) for row in zip(*parts, strict=True)])
 
     return evaluate
-
-
-def choose_sampler(target: Target, name: str) -> Sampler:
-    if name == "auto":
-        try:
-            from hivbayes.sampling.cache import CachedSampler
-
-            return CachedSampler(target)
-        except Exception as error:  # the cache rests on private names, which any release may change
-            log.warning(
-                "The kept machine code cannot be used (%s: %s). Going on with --sampler nutpie, which "
-                "gives the same posterior and compiles on every run.",
-                type(error).__name__,
-                str(error).strip().partition("\n")[0],
-            )
-    return PublicSampler(target, "nutpie" if name == "auto" else name)
