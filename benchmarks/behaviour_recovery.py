@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 import hivbayes
-from hivbayes.behaviour import simulate_answers
+from hivbayes.behaviour import simulate
 
 MEDIAN_RATE, SPREAD, EFFECT = 0.1, 0.8, 0.5
 
 
 def score(seed: int, programme: bool, **options: object) -> dict[str, float]:
     """Without a programme the log rates have sd 0.8 in all; with one, within each arm."""
-    sheet = simulate_answers(
+    sheet = simulate(
         300, median_rate=MEDIAN_RATE, spread=SPREAD, programme_effect=EFFECT if programme else None, seed=seed
     )
     covariates = ["programme"] if programme else []

@@ -15,11 +15,11 @@ from unittest.mock import patch
 import nutpie
 
 import hivbayes
-from hivbayes.behaviour import simulate_answers
+from hivbayes.behaviour import simulate
 
 
 def measure(size: int, latent: str) -> None:
-    sheet, sample, spent = simulate_answers(size, programme_effect=0.5), nutpie.sample, []
+    sheet, sample, spent = simulate(size, programme_effect=0.5), nutpie.sample, []
 
     def timed(*arguments: object, **keywords: object) -> object:
         start = time.process_time()

@@ -6,7 +6,9 @@
 from hivbayes.behaviour.answers import Unreadable, read_answer
 from hivbayes.behaviour.baseline import extremes_rate, ratio_distribution
 from hivbayes.behaviour.risk import bell_trevino
-from hivbayes.behaviour.simulate import simulate_answers
+from hivbayes.behaviour.simulate import simulate
+
+simulate_answers = simulate
 
 __all__ = [
     "Unreadable",
@@ -14,5 +16,6 @@ __all__ = [
     "extremes_rate",
     "ratio_distribution",
     "read_answer",
+    "simulate",
     "simulate_answers",
 ]

@@ -1,5 +1,6 @@
 """A sheet of answers, read and checked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache, cached_property
@@ -12,10 +13,19 @@ from hivbayes.behaviour.answers import Bounded, Reading, Unreadable, read_answer
 from hivbayes.behaviour.habits import Habit
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.shapes import span_distribution
-from hivbayes.behaviour.sheet import HABITS, answer_columns, missing_covariates, row_names
-from hivbayes.tables import Table
+from hivbayes.behaviour.sheet import (
+    HABITS,
+    RISK_COLUMNS,
+    answer_columns,
+    layout,
+    missing_covariates,
+    row_names,
+)
+from hivbayes.results.inputs import Inputs, read_inputs
+from hivbayes.tables import Column, Table
 from hivbayes.tables.grid import row_list
 
+MAX_ROWS = 20_000
 UNLIMITED_RECALL_DAYS = 366.0
 """With no recall period "never" means never, and so certainly not in the last year."""
 
@@ -25,16 +35,16 @@ class Answer:
     """One usable row. `row` is its number in the file and `label` its group in the estimates."""
 
     row: int
-    label: str
-    respondent: str
-    behaviour: str
-    wave: str
-    interview: str
     reading: Reading
     habit: Habit
     quiet_until: float
     quiet_after: float
     assumed_recall: bool
+    label: str
+    respondent: str
+    behaviour: str
+    wave: str
+    interview: str
 
     def watched(self, span: Any) -> Any:
         """Days in which all episodes are known: the span, and beyond it any time known to hold none."""
@@ -63,6 +73,15 @@ class Survey:
 
     def levels(self, name: str) -> list[str]:
         return list(dict.fromkeys(getattr(answer, name) for answer in self.answers))
+
+    def codes(self, *names: str) -> np.ndarray:
+        """A number for each answer's combination of these fields, in order of appearance."""
+        return pd.MultiIndex.from_arrays([self.column(name) for name in names]).factorize()[0]
+
+    @property
+    def asked_again(self) -> bool:
+        """Whether anyone gave several answers about one behaviour."""
+        return self.codes("respondent", "behaviour").max() + 1 < len(self.answers)
 
     @property
     def used(self) -> np.ndarray:
@@ -94,31 +113,16 @@ def _quiet(reading: Reading, recall: float | None, asked: int) -> tuple[float, f
     return recall or 0.0, 0.0, False
 
 
-def _answer(
-    row: int,
-    cells: dict[str, Any],
-    names: dict[str, str],
-    reading: Reading,
-    habit: Habit,
-    options: BehaviourOptions,
-) -> Answer | None:
-    """The row's answer, unless it says nothing about the rate."""
-    recall = options.recall_days if pd.isna(cells.get("recall_days")) else cells["recall_days"]
-    until, after, assumed = _quiet(reading, recall, options.episodes_asked)
-    if not (reading.terms or until or habit):
-        return None
-    return Answer(
-        row,
-        **names,
-        reading=reading,
-        habit=habit,
-        quiet_until=until,
-        quiet_after=after,
-        assumed_recall=assumed,
-    )
+def read(source: Any, options: BehaviourOptions, extra_columns: Sequence[Column] = ()) -> Inputs:
+    """The sheet, with its answers still as text, and any table of risks."""
+    others = {"risks": (options.risks, RISK_COLUMNS)}
+    inputs = read_inputs(source, layout(options, extra_columns), others, options, extra_columns)
+    if (rows := len(inputs.main.frame)) > MAX_ROWS:
+        raise inputs.main.error(f"{rows:,} rows, and the limit is {MAX_ROWS:,}. Choose some with --where.")
+    return inputs
 
 
-def read_survey(table: Table, options: BehaviourOptions) -> Survey:
+def prepare(table: Table, options: BehaviourOptions) -> Survey:
     """Read every answer. One that cannot be used is entered in the ledger, or refuses a `strict` run."""
     columns, anchor = answer_columns(table, options)
     shape, names = options.error_shape, row_names(table, options)
@@ -154,12 +158,12 @@ def read_survey(table: Table, options: BehaviourOptions) -> Survey:
         else:
             flags = habit.conflicts(reading, options.intervals_recalled)
             if impossible := habit.impossibility():
-                habit, faults = (
-                    Habit(),
-                    [*faults, Unreadable(f"{impossible}, so these intervals are not used")],
-                )
-                flags = [impossible, *flags]
-            answer = _answer(int(row), cells, known, reading, habit, options)
+                faults.append(Unreadable(f"{impossible}, so these intervals are not used"))
+                habit, flags = Habit(), [impossible, *flags]
+            recall = options.recall_days if pd.isna(cells.get("recall_days")) else cells["recall_days"]
+            until, after, assumed = _quiet(reading, recall, options.episodes_asked)
+            if reading.terms or until or habit:
+                answer = Answer(int(row), reading, habit, until, after, assumed, **known)
         answers += [answer] if answer else []
         ledger.append(
             {"row": int(row), "respondent": known["label"]}

@@ -1,4 +1,4 @@
-"""The model's layout: what is pooled and sampled, and the columns of the regression on the log rate."""
+"""The model's layout: its priors' scales, what is pooled and sampled, and the regression on the log rate."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -11,6 +11,8 @@ from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.sheet import covariate_columns
 from hivbayes.errors import InputError, unknown_name
 
+SPREAD_SCALE, WAVE_SPREAD_SCALE, EFFECT_SD = 1.0, 0.5, 1.0
+"""The scales of the half-normal priors of `spread` and `wave_spread`, and of each effect's normal prior."""
 MAX_CATEGORIES = 30
 MOST_SAMPLED = 500
 """Above this many answers the true intervals are summed out, which spares three variables for each."""
@@ -18,23 +20,16 @@ MOST_SAMPLED = 500
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Centred columns. Those with more than two values are divided by their standard deviation, `scales`."""
+    """Centred columns. Those with more than two values are divided by their standard deviation, `scales`.
+
+    The true intervals are variables of the model if `sampled`, and are otherwise summed out.
+    """
 
     terms: tuple[str, ...]
     matrix: np.ndarray
     scales: np.ndarray
-
-
-def is_pooled(survey: Survey, options: BehaviourOptions) -> bool:
-    return options.pooling and len(survey.levels("respondent")) > 1
-
-
-def is_sampled(survey: Survey, options: BehaviourOptions) -> bool:
-    """Whether the true intervals are variables of the model."""
-    wanted = options.latent == "sampled" or (options.latent == "auto" and len(survey.answers) <= MOST_SAMPLED)
-    return (
-        wanted and not options.error_shape.discrete and any(answer.reading.terms for answer in survey.answers)
-    )
+    pooled: bool
+    sampled: bool
 
 
 def wave_order(survey: Survey) -> list[str]:
@@ -76,9 +71,12 @@ def _columns(survey: Survey, name: str, reference: str | None) -> dict[str, np.n
 
 def build_design(survey: Survey, options: BehaviourOptions) -> Design:
     """The wave, if there are several, and then each covariate. An interaction brings its parts with it."""
-    if options.covariates and not is_pooled(survey, options):
+    pooled = options.pooling and len(survey.levels("respondent")) > 1
+    wanted = options.latent == "sampled" or (options.latent == "auto" and len(survey.answers) <= MOST_SAMPLED)
+    sampled = wanted and not options.error_shape.discrete and any(a.reading.terms for a in survey.answers)
+    if options.covariates and not pooled:
         raise InputError("--covariates needs pooling, and so at least two respondents.")
-    waves = ["wave"] if len(survey.levels("wave")) > 1 and is_pooled(survey, options) else []
+    waves = ["wave"] if len(survey.levels("wave")) > 1 and pooled else []
     names = list(dict.fromkeys([*waves, *covariate_columns(options)]))
     for name in options.reference:
         if name not in names:
@@ -98,8 +96,7 @@ def build_design(survey: Survey, options: BehaviourOptions) -> Design:
     matrix = np.array(list(columns.values()), dtype=float).reshape(len(columns), len(survey.answers)).T
     matrix = matrix - matrix.mean(axis=0)
     scales = np.array([(np.std(x) if len(set(x)) > 2 else np.ptp(x)) or 1.0 for x in matrix.T])
-    matrix = matrix / scales
-    design = Design(tuple(columns), matrix, scales)
+    design = Design(tuple(columns), matrix / scales, scales, pooled, sampled)
     _require_distinct_effects(survey, design)
     return design
 

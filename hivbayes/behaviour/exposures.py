@@ -9,16 +9,10 @@ import pandas as pd
 from hivbayes.behaviour.data import Survey
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.risk import risk_from_rates
+from hivbayes.behaviour.sheet import RISK_COLUMNS
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.tables import Column, Table, read_table
+from hivbayes.tables import Table, read_table
 from hivbayes.tables.vocabulary import key
-
-_COLUMNS = (
-    Column("exposure", "text", aliases=("behaviour", "behavior", "поведение")),
-    Column("infections_per_10000", minimum=0, maximum=10_000),
-    Column("partner_prevalence", required=False, missing_ok=True, minimum=0, maximum=1),
-    Column("protection", required=False, missing_ok=True, minimum=0, maximum=1),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +55,9 @@ def _bundled() -> Path:
     return home / "data" / "per_act_risk.csv"
 
 
-def _per_act(behaviours: list[str], options: BehaviourOptions) -> tuple[pd.DataFrame, Table | None] | None:
+def _per_act(
+    behaviours: list[str], risks: Table | None, options: BehaviourOptions
+) -> tuple[pd.DataFrame, Table | None] | None:
     """A row of the table of risks for each behaviour, or None where no risk is asked for."""
     if (options.exposure or options.per_act_risk is not None) and len(behaviours) > 1:
         raise InputError(
@@ -70,16 +66,14 @@ def _per_act(behaviours: list[str], options: BehaviourOptions) -> tuple[pd.DataF
         )
     if options.per_act_risk is not None:
         return pd.DataFrame({"infections_per_10000": [10_000 * options.per_act_risk]}), None
-    table = read_table(options.risks or _bundled(), _COLUMNS)
+    table = risks or read_table(_bundled(), RISK_COLUMNS)
     table.require_unique("exposure")
     known = {key(name): position for position, name in enumerate(table.frame["exposure"])}
     names = [options.exposure] if options.exposure else behaviours
     unknown = [name for name in names if key(name) not in known]
     if not unknown:
         return table.frame.iloc[[known[key(name)] for name in names]].drop(columns="exposure"), table
-    if not (
-        options.exposure or options.risks or options.partner_prevalence is not None or options.protection
-    ):
+    if not (options.exposure or risks or options.partner_prevalence is not None or options.protection):
         return None
     if not unknown[0]:
         raise InputError("A risk needs the kind of exposure. Give --exposure or --per-act-risk.")
@@ -87,13 +81,13 @@ def _per_act(behaviours: list[str], options: BehaviourOptions) -> tuple[pd.DataF
     raise InputError(f"{error} Or list it in a --risks file, with 0 if it carries no risk.")
 
 
-def find_exposures(survey: Survey, options: BehaviourOptions) -> Exposures | None:
+def find_exposures(survey: Survey, risks: Table | None, options: BehaviourOptions) -> Exposures | None:
     """Prevalence and protection come from the sheet's row, else from the table of risks, else the option."""
     behaviours = survey.levels("behaviour")
-    found = _per_act(behaviours, options)
+    found = _per_act(behaviours, risks, options)
     if found is None:
         return None
-    columns = [column.name for column in _COLUMNS[1:]]
+    columns = [column.name for column in RISK_COLUMNS[1:]]
     rows = found[0].reindex(columns=columns).set_axis(behaviours).loc[survey.column("behaviour")]
     own = survey.table.frame[survey.used].reindex(columns=columns[1:]).set_axis(rows.index)
     given = own.astype(float).where(own.notna().to_numpy(), rows[columns[1:]].to_numpy())

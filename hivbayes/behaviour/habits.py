@@ -27,6 +27,12 @@ class Habit:
     def __bool__(self) -> bool:
         return bool(self.usual or self.shortest or self.longest)
 
+    @property
+    def leading(self) -> tuple[str, float]:
+        """The name of the interval that says most about the rate, and the middle of its bounds."""
+        name = "usual" if self.usual else "longest" if self.longest else "shortest"
+        return name, (getattr(self, name).lower + getattr(self, name).upper) / 2
+
     def impossibility(self) -> str | None:
         """Why the three cannot all be true, if they cannot."""
         named = {"shortest": self.shortest, "usual": self.usual, "longest": self.longest}
@@ -65,29 +71,29 @@ class Habit:
         return found
 
     def likelihood(self, recalled: int) -> tuple[float, float, np.ndarray, np.ndarray, np.ndarray]:
-        """(p, q, w, s, g) of the likelihood lambda^p sum_j w_j exp(-lambda s_j) (1 - exp(-lambda g_j))^q.
+        """(p, q, ln w, s, g) of their chance, lambda^p sum_j w_j exp(-lambda s_j) (1 - exp(-lambda g_j))^q.
 
         The answers describe m = `recalled` exponential intervals, apart from the last episodes. The usual
         one is their mean, which holds all they say about lambda. Without it, the shortest a and the longest
         b have the density of order statistics, whose peak tends to the paper's estimator as m grows:
-        lambda^2 e^(-lambda (a + b)) (e^(-lambda a) - e^(-lambda b))^(m - 2).
+        m (m - 1) lambda^2 e^(-lambda (a + b)) (e^(-lambda a) - e^(-lambda b))^(m - 2).
         The sum integrates over each one's bounds.
         """
-        ones = np.ones(NODES)
-        short, long = self.shortest, self.longest
+        ones, short, long = np.ones(NODES), self.shortest, self.longest
         if one := self.usual or (None if long else short):
             days, weights = _legendre(one.lower, one.upper, NODES)
             power = recalled if self.usual else 1
-            return power, 0, weights * days ** (power - 1), recalled * days, ones
+            gamma = special.xlogy(power - 1, recalled * days) - special.gammaln(power)
+            return power, 0, np.log(recalled * weights) + gamma, recalled * days, ones
         if long and short:
             pairs = [
-                (a, b, weight_a * weight_b)
+                (a, b, recalled * (recalled - 1) * weight_a * weight_b)
                 for b, weight_b in zip(*_legendre(max(long.lower, short.lower), long.upper, 4), strict=True)
                 for a, weight_a in zip(*_legendre(short.lower, min(short.upper, b), 4), strict=True)
             ]
             least, most, weights = np.array(pairs).T
-            return 2, recalled - 2, weights, (recalled - 1) * least + most, most - least
+            return 2, recalled - 2, np.log(weights), (recalled - 1) * least + most, most - least
         if long:
             days, weights = _legendre(long.lower, long.upper, NODES)
-            return 1, recalled - 1, weights, days, days
+            return 1, recalled - 1, np.log(recalled * weights), days, days
         return 0, 0, ones, 0 * ones, ones

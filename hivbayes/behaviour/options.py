@@ -5,6 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from hivbayes.behaviour.shapes import Shape, ShapeName
+from hivbayes.distributions.priors import Prior, lognormal
+from hivbayes.errors import InputError
 from hivbayes.results import InputPath, Names, Options
 from hivbayes.tables import Pairs
 
@@ -13,67 +15,88 @@ class BehaviourOptions(Options):
     """How to read the answers, what to pool over, and what to derive from the rates."""
 
     precision: float = Field(
-        0.25,
+        default=0.25,
         ge=0.001,
         le=1,
         description="A stated value is good to plus or minus this many of its own units.",
     )
     counted_from: Literal["interview", "previous"] | None = Field(
-        None,
+        default=None,
         description="What plain numbers (days), and durations without 'ago' or 'before that', count from.",
     )
     episodes_asked: int = Field(
-        3, ge=1, le=12, description="How many last episodes the interviewer asked for."
+        default=3, ge=1, le=12, description="How many last episodes the interviewer asked for."
     )
     recall_days: float | None = Field(
-        None,
+        default=None,
         gt=0,
         le=36600,
         description="The period that the question covered; a shorter list had no more in it.",
     )
-    strict: bool = Field(False, description="Refuse the file if any answer cannot be read.")
-    anonymous: bool = Field(False, description="Keep raw answers and identifiers out of everything saved.")
+    strict: bool = Field(default=False, description="Refuse the file if any answer cannot be read.")
+    anonymous: bool = Field(
+        default=False, description="Keep raw answers and identifiers out of everything saved."
+    )
 
-    shape: ShapeName = Field("uniform", description="Distribution of a true interval between its bounds.")
-    steps: int = Field(6, ge=1, le=40, description="Discrete shapes lie on this many steps, plus one point.")
+    shape: ShapeName = Field(
+        default="uniform", description="Distribution of a true interval between its bounds."
+    )
+    steps: int = Field(
+        default=6, ge=1, le=40, description="Discrete shapes lie on this many steps, plus one point."
+    )
     bias: float = Field(
-        0.5,
+        default=0.5,
         ge=0.2,
         le=0.8,
         description="Mean of the binomial or beta shape; above 0.5, longer ago than stated.",
     )
     latent: Literal["auto", "sampled", "summed"] = Field(
-        "auto", description="Sample the true intervals, or sum them out; auto samples up to 500 answers."
+        default="auto",
+        description="Sample the true intervals, or sum them out; auto samples up to 500 answers.",
     )
     intervals_recalled: int = Field(
-        5, ge=2, le=100, description="How many intervals the usual, shortest and longest ones describe."
+        default=5,
+        ge=2,
+        le=100,
+        description="How many intervals the usual, shortest and longest ones describe.",
     )
 
-    covariates: Names = Field((), description="Columns that may change the rate; a:b is an interaction.")
+    covariates: Names = Field(
+        default=(), description="Columns that may change the rate; a:b is an interaction."
+    )
     reference: Pairs = Field(
         default_factory=dict, description="The category that others are compared with, as in arm=control."
     )
-    pooling: bool = Field(True, description="Share information between respondents.")
-    prior_rate: float = Field(0.1, gt=0, description="Prior median of the typical rate per day.")
-    prior_width: float = Field(2.5, gt=0, le=10, description="Prior standard deviation of its logarithm.")
+    pooling: bool = Field(default=True, description="Share information between respondents.")
+    prior_rate: float | str = Field(
+        default=0.1,
+        union_mode="left_to_right",
+        description="Prior median of the typical rate per day, or its 95% range, as in 0.01..1.",
+    )
+    prior_width: float = Field(
+        default=2.5, gt=0, le=10, description="Prior standard deviation of its logarithm."
+    )
 
     threshold: float | None = Field(
-        None, gt=0, description="Give the chance that a rate per day exceeds this."
+        default=None, gt=0, description="Give the chance that a rate per day exceeds this."
     )
     exposure: str | None = Field(
-        None, description="The kind of exposure, such as 'needle sharing', for a file with one behaviour."
+        default=None,
+        description="The kind of exposure, such as 'needle sharing', for a file with one behaviour.",
     )
     per_act_risk: float | None = Field(
-        None, ge=0, le=1, description="Chance of infection in one episode with an infected partner."
+        default=None, ge=0, le=1, description="Chance of infection in one episode with an infected partner."
     )
     risks: InputPath | None = Field(
-        None, description="A table of per-act risks, in place of the bundled one."
+        default=None, description="A table of per-act risks, in place of the bundled one."
     )
     partner_prevalence: float | None = Field(
-        None, ge=0, le=1, description="Share of partners who are infected; all of them if not given."
+        default=None, ge=0, le=1, description="Share of partners who are infected; all of them if not given."
     )
-    protection: float = Field(0.0, ge=0, le=1, description="Share of the per-act risk removed by protection.")
-    horizon_days: float = Field(365.0, gt=0, description="The period over which risk accumulates.")
+    protection: float = Field(
+        default=0.0, ge=0, le=1, description="Share of the per-act risk removed by protection."
+    )
+    horizon_days: float = Field(default=365.0, gt=0, description="The period over which risk accumulates.")
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -81,9 +104,21 @@ class BehaviourOptions(Options):
             raise ValueError("--bias needs --shape binomial or --shape beta")
         if self.latent == "sampled" and self.error_shape.discrete:
             raise ValueError("A discrete shape is always summed out: leave out --latent")
-        if self.per_act_risk is not None and (self.risks or self.exposure):
+        if self.per_act_risk is not None and (self.risks is not None or self.exposure):
             raise ValueError("Give either --per-act-risk, or --exposure and --risks")
+        _ = self.rate_prior
         return self
+
+    @property
+    def rate_prior(self) -> Prior:
+        prior = Prior.parse(str(self.prior_rate))
+        if prior.kind == "fixed" and prior.first > 0:
+            return lognormal(prior.first, self.prior_width)
+        if prior.kind != "lognormal" or self.prior_width != type(self).model_fields["prior_width"].default:
+            raise InputError(
+                "Give --prior-rate a median above 0, or without --prior-width a log-normal prior."
+            )
+        return prior
 
     @property
     def error_shape(self) -> Shape:

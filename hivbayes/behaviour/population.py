@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from hivbayes.behaviour.data import Survey
@@ -49,7 +48,7 @@ def population_draws(
     tail, and is several times too high when many respondents never have an episode.
     """
     random = np.random.default_rng([options.seed, 2])
-    people = pd.factorize(survey.column("respondent"))[0]
+    people = survey.codes("respondent")
     overall = groups(survey, behaviours=True, waves=False)
     strata = groups(survey, behaviours=True, waves=True)
 

@@ -1,8 +1,9 @@
 """How a true interval is distributed between the bounds of its answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special, stats
@@ -36,15 +37,15 @@ class Shape:
     def beta(self) -> tuple[float, float]:
         return 6 * self.bias, 6 * (1 - self.bias)
 
-    def density(self, position: np.ndarray) -> np.ndarray:
+    def density(self, position: Any, xp: Any = np) -> Any:
         """The density of a continuous shape."""
         if self.name == "beta":
             a, b = self.beta
             return position ** (a - 1) * (1 - position) ** (b - 1) / special.beta(a, b)
         if self.name in RAMPS:
             ramp = RAMPS[self.name]
-            return np.minimum(np.minimum(position, 1 - position) / ramp, 1) / (1 - ramp)
-        return np.ones_like(position)
+            return xp.minimum(xp.minimum(position, 1 - position) / ramp, 1) / (1 - ramp)
+        return xp.ones_like(position)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -86,23 +87,45 @@ def _even_points(dimensions: int) -> np.ndarray:
     return stats.qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count
 
 
-def span_quadrature(reading: Reading, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-    """Spans and weights that stand for the span's distribution: exact for a discrete shape.
+def limits(readings: Sequence[Reading]) -> np.ndarray:
+    """By episode and reading: lower bound, width, if relative to the one before, last day, and if named."""
+    found = np.tile([0.0, 1.0, 1.0, 1e9, 0.0], (len(readings), max(r.episodes for r in readings), 1))
+    for rows, reading in zip(found, readings, strict=True):
+        for row, term, ceiling in zip(rows, reading.terms, reading.ceilings(), strict=False):
+            row[:] = term.days.lower, term.days.upper - term.days.lower, term.relative, min(ceiling, 1e9), 1
+    return found.T
 
-    For a continuous shape, evenly spread (Sobol) points are placed one episode at a time within the room
-    that the bounds and the order leave, and weighted by that room and by the shape's density.
-    """
+
+def room(before: Any, bounds: Any, xp: Any = np) -> tuple[Any, Any, Any]:
+    """An episode's lower bound, and its first and last possible day. `xp` is NumPy or `pytensor.tensor`."""
+    origin = bounds[0] + bounds[2] * before
+    return origin, xp.maximum(origin, before), xp.minimum(origin + bounds[1], bounds[3])
+
+
+def place(positions: Any, bounds: Any, depth: int, xp: Any = np) -> list[Any]:
+    """Episodes put in turn at `positions` in their room: the intervals, rooms and positions in the bounds."""
+    time, rows = xp.zeros_like(positions[0]), []
+    for number in range(depth):
+        origin, least, most = room(time, own := bounds[:, number], xp)
+        day = least + positions[number] * (most - least)
+        rows.append((own[4] * (day - time), most - least, (day - origin) / own[1]))
+        time = time + rows[-1][0]
+    return [xp.stack(column) for column in zip(*rows, strict=True)]
+
+
+def weigh(positions: np.ndarray, bounds: np.ndarray, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """The intervals at evenly spread `positions`, and the weights that give them the shape's distribution."""
+    intervals, rooms, shares = place(positions, bounds, len(positions))
+    return intervals, (rooms * shape.density(shares)).prod(axis=0)
+
+
+def span_quadrature(reading: Reading, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    """Spans and weights that stand for the span's distribution: exact if discrete, else on Sobol points."""
     if shape.discrete or not reading.terms:
         return span_distribution(reading, shape)
-    points = _even_points(reading.episodes)
-    time, weights = np.zeros(len(points)), np.ones(len(points))
-    for term, ceiling, position in zip(reading.terms, reading.ceilings(), points.T, strict=True):
-        origin, width = term.days.lower + time * term.relative, term.days.upper - term.days.lower
-        least, most = np.maximum(origin, time), np.minimum(origin + width, ceiling)
-        time = least + position * (most - least)
-        weights *= (most - least) / width * shape.density((time - origin) / width)
-    order = np.argsort(time)
-    return time[order], weights[order] / weights.sum()
+    intervals, weights = weigh(_even_points(reading.episodes).T, limits([reading]), shape)
+    order = np.argsort(spans := intervals.sum(axis=0))
+    return spans[order], weights[order] / weights.sum()
 
 
 def gauss_rule(values: np.ndarray, chances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -8,11 +8,10 @@ import pandas as pd
 
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.errors import InputError
-from hivbayes.tables import Column, Table, read_table
+from hivbayes.tables import Column, Table
 from hivbayes.tables.columns import recognises
 from hivbayes.tables.vocabulary import key
 
-MAX_ROWS = 20_000
 HABITS = {"usual": "обычный", "shortest": "минимальный", "longest": "максимальный"}
 EPISODE_COLUMNS = {"episode": None, "interval": "previous", "days_ago": "interview"}
 """The stems of numbered columns, and what a plain number in them counts from."""
@@ -50,6 +49,12 @@ COLUMNS = (
     Column("partner_prevalence", required=False, missing_ok=True, minimum=0, maximum=1),
     Column("protection", required=False, missing_ok=True, minimum=0, maximum=1),
 )
+RISK_COLUMNS = (
+    Column("exposure", "text", aliases=("behaviour", "behavior", "поведение")),
+    Column("infections_per_10000", minimum=0, maximum=10_000),
+    Column("partner_prevalence", required=False, missing_ok=True, minimum=0, maximum=1),
+    Column("protection", required=False, missing_ok=True, minimum=0, maximum=1),
+)
 
 
 def covariate_columns(options: BehaviourOptions) -> list[str]:
@@ -64,8 +69,8 @@ def _is_private(name: str, options: BehaviourOptions) -> bool:
     return by_position or key(name) in headers or any(recognises(column, name) for column in private)
 
 
-def read(source: Any, options: BehaviourOptions, extra_columns: Sequence[Column] = ()) -> Table:
-    """The sheet, with its answers still as text."""
+def layout(options: BehaviourOptions, extra_columns: Sequence[Column]) -> list[Column]:
+    """The sheet's columns, with the covariates that the options name."""
     own = {column.name for column in COLUMNS}
     names = [name for name in covariate_columns(options) if name != "wave"]
     if taken := [name for name in names if name in own or not name]:
@@ -80,13 +85,7 @@ def read(source: Any, options: BehaviourOptions, extra_columns: Sequence[Column]
                     f"they cannot name {name!r}. Name by its header a column "
                     "that holds no answers or identifiers."
                 )
-    covariates = [Column(name, "text", missing_ok=True) for name in names]
-    table = read_table(source, [*COLUMNS, *covariates, *extra_columns], options)
-    if len(table.frame) > MAX_ROWS:
-        raise table.error(
-            f"{len(table.frame):,} rows, and the limit is {MAX_ROWS:,}. Choose some with --where."
-        )
-    return table
+    return [*COLUMNS, *(Column(name, "text", missing_ok=True) for name in names)]
 
 
 def answer_columns(table: Table, options: BehaviourOptions) -> tuple[list[str], Any]:

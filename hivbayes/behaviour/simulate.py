@@ -61,7 +61,7 @@ def in_words(times: np.ndarray, language: str, relative: bool, interview: date |
     return ", ".join(_phrase(time, gap, language, interview) for time, gap in zip(times, gaps, strict=True))
 
 
-def simulate_answers(
+def simulate(
     respondents: int = 300,
     *,
     median_rate: float = 0.1,

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import hivbayes
-from hivbayes.behaviour import simulate_answers
+from hivbayes.behaviour import simulate
+from hivbayes.report.loo import leave_one_out
 
 
 def fit(data, **options):
@@ -23,7 +24,7 @@ def covers(estimates, truth):
 
 @pytest.fixture(scope="module")
 def survey():
-    data = simulate_answers(300, spread=0.8, programme_effect=0.5)
+    data = simulate(300, spread=0.8, programme_effect=0.5)
     result = fit(data, covariates="programme", per_act_risk=0.002, partner_prevalence=0.5, threshold=0.1)
     return data.set_index("respondent")["true_rate"], result
 
@@ -75,9 +76,7 @@ def test_one_respondent_against_a_grid():
 def test_waves_behaviours_and_usual_intervals():
     effects = {"needle sharing": 0.4, "receptive anal": 1.0}
     data = pd.concat(
-        simulate_answers(80, programme_effect=effect, waves=2, recall_days=60, seed=seed).assign(
-            behaviour=name
-        )
+        simulate(80, programme_effect=effect, waves=2, recall_days=60, seed=seed).assign(behaviour=name)
         for seed, (name, effect) in enumerate(effects.items())
     ).reset_index(drop=True)
     data["usual"] = np.random.default_rng(2).gamma(5, 1 / 5 / data["true_rate"]).round(1)
@@ -90,6 +89,16 @@ def test_waves_behaviours_and_usual_intervals():
         assert effect / 2 < found["lower"] < effect < found["upper"] < 2 * effect
     assert list(result.draws("population_rate")["behaviour"]) == list(effects)
     assert list(rows(result, "population_risk").index) == ["wave 1", "wave 2"]
+
+
+def test_loo_scores_a_sheet_with_only_usual_intervals():
+    usual = np.random.default_rng(1).integers(2, 15, 20)
+    result = fit(pd.DataFrame({"respondent": range(20), "usual": usual}), draws=300, tune=300, retries=0)
+    (name, score), *others = leave_one_out(result.posterior).items()
+    assert (name, score.counted, others) == ("habits", 20, [])
+    law = stats.gamma(5, scale=1 / (5 * result.draws("rate").to_numpy()))
+    chances = law.cdf(usual + 0.25) - law.cdf(usual - 0.25)
+    np.testing.assert_allclose(result.posterior["log_likelihood"]["habits"], np.log(chances), atol=1e-6)
 
 
 def test_the_demo_anonymous_saves_no_answer_or_identifier(root, tmp_path):

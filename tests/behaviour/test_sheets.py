@@ -9,7 +9,7 @@ import pytest
 
 import hivbayes
 from hivbayes import InputError
-from hivbayes.behaviour import simulate_answers
+from hivbayes.behaviour import simulate
 
 NINE_DAYS = "вчера, позавчера, еще за неделю до этого"
 MONTH = "yesterday, a week ago, a month ago"
@@ -118,6 +118,9 @@ def test_a_table_of_risks_and_the_warning_about_partners(tmp_path):
         (sheet(MONTH, MONTH, respondent="A"), {}, "rows 2 and 3 are the same interview"),
         (sheet(MONTH), {"exposure": "needle shraing"}, "Did you mean 'needle sharing'"),
         (sheet(MONTH), {"partner_prevalence": 0.1}, "needs the kind of exposure"),
+        (sheet(MONTH), {"prior_rate": 0}, "a median above 0"),
+        (sheet(MONTH), {"prior_rate": "uniform:low=0,high=1"}, "a log-normal prior"),
+        (sheet(MONTH), {"prior_rate": "0.01..1", "prior_width": 1}, "without --prior-width"),
         (sheet(MONTH), {"bias": 0.7}, "--bias needs"),
         (sheet(MONTH, MONTH, arm="a"), {"covariates": "arm"}, "the same in every usable row"),
         (sheet(MONTH, MONTH, a=[0, 1], b=["x1", "y"]), {"covariates": "a,b"}, "cannot be told"),
@@ -136,7 +139,7 @@ def test_a_missing_covariate_leaves_its_row_out():
 
 
 def test_routine_and_lapsing_are_pointed_out():
-    assert not classical(simulate_answers(300)).warnings
+    assert not classical(simulate(300)).warnings
     (routine,) = classical(sheet(*["yesterday, 8 days ago, 15 days ago"] * 30)).warnings
     (lapsed,) = classical(sheet(*["3 months ago, a day before that, 2 days before that"] * 30)).warnings
     assert "routine" in routine

@@ -1,0 +1,131 @@
+"""The distributions of the model that PyMC lacks. Each function adds one variable to the current model."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from hivbayes.behaviour.data import Answer
+from hivbayes.behaviour.habits import Habit
+from hivbayes.behaviour.shapes import Shape, gauss_rule, limits, place, room, span_quadrature, weigh
+from hivbayes.distributions.constants import constant
+from hivbayes.distributions.noise import draw_counts
+
+SPAN_NODES = 8
+_CANDIDATES = 32
+
+
+def _locate(intervals: Any, bounds: Any) -> tuple[Any, Any]:
+    """How far through its stated bounds each episode lies, and how far through the room that is left it."""
+    time = pt.cumsum(intervals, axis=0)
+    origin, least, most = room(time - intervals, bounds, pt)
+    shares = (time - origin) / bounds[1], (time - least) / (most - least)
+    return pt.where(bounds[4], shares[0], 0.5), pt.where(bounds[4], shares[1], 0.5)
+
+
+class _InOrder(Transform):
+    """Each episode as the logit of its position in the room that its bounds and the order leave."""
+
+    name, ndim_supp = "in_order", 2
+
+    def __init__(self, depth: int) -> None:
+        self.depth = depth
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return pm.math.logit(_locate(value, inputs[-1])[1])
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return place(pt.sigmoid(value), inputs[-1], self.depth, pt)[0]
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        position = pt.sigmoid(value)
+        return pt.log(place(position, inputs[-1], self.depth, pt)[1] * position * (1 - position)).sum()
+
+
+def true_intervals(name: str, answers: Sequence[Answer], shape: Shape) -> Any:
+    """The days from each episode to the one before, and 0 beyond those that an answer names.
+
+    Each episode has the error shape between its stated bounds, given that all keep their order. The density
+    omits the chance of that order, a constant. A draw is chosen by weight among ordered candidates.
+    """
+    known = limits([answer.reading for answer in answers])
+    depth = known.shape[1]
+
+    def logp(value: Any, bounds: Any) -> Any:
+        position = _locate(value, bounds)[0]
+        inside = (abs(position - 0.5) < 0.5 + 1e-6) & (value >= 0)
+        return pt.switch(inside, pt.log(shape.density(position, pt)), -np.inf).sum()
+
+    def random(bounds: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        intervals, weights = weigh(rng.random((depth, len(answers), _CANDIDATES)), bounds[..., None], shape)
+        chosen = (weights / rng.standard_exponential(weights.shape)).argmax(axis=1)
+        return intervals[:, range(len(answers)), chosen]
+
+    pm.modelcontext(None).add_coord("episode", range(1, depth + 1))
+    return pm.CustomDist(
+        name,
+        constant(known),
+        logp=logp,
+        random=random,
+        support_point=lambda _rv, _size, bounds: place(np.full(depth, 0.5), bounds, depth, pt)[0],
+        signature="(k,e,a)->(e,a)",
+        default_transform=_InOrder(depth),
+        dims=("episode", "answer"),
+    )
+
+
+def episodes(name: str, rate: Any, days: Any, answers: Sequence[Answer], log_factor: Any = None) -> Any:
+    """lambda^nu exp(-lambda tau). A draw is the number of episodes in another period as long."""
+
+    def logp(count: Any, rate: Any, days: Any) -> Any:
+        return count * pt.log(rate) - rate * days + (log_factor(rate) if log_factor else 0)
+
+    def random(rate: np.ndarray, days: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        return draw_counts(rng, rate * days, shape=size)
+
+    counts = constant([float(answer.reading.episodes) for answer in answers])
+    return pm.CustomDist(name, rate, days, logp=logp, random=random, observed=counts, dims="answer")
+
+
+def episodes_over_spans(name: str, rate: Any, answers: Sequence[Answer], shape: Shape) -> Any:
+    """`episodes` averaged over the true intervals, by Gaussian quadrature of tau about its mean."""
+    quadrature = cache(lambda reading: span_quadrature(reading, shape))
+    rules = []
+    for answer in answers:
+        spans, chances = quadrature(answer.reading)
+        days, which = np.unique(answer.watched(spans), return_inverse=True)
+        rules.append(gauss_rule(days, np.bincount(which, chances), SPAN_NODES))
+    nodes, weights = np.transpose(rules, (1, 2, 0))
+    mean, least = (nodes * weights).sum(axis=0), nodes.min(axis=0)
+    weight, excess, lead = map(constant, (weights, nodes - least, mean - least))
+
+    def log_factor(rate: Any) -> Any:
+        return rate * lead + pt.log((weight * pt.exp(-rate * excess)).sum(axis=0))
+
+    return episodes(name, rate, constant(mean), answers, log_factor)
+
+
+def habits(name: str, rate: Any, said: Sequence[Habit], recalled: int) -> Any:
+    """The chance of the usual, shortest and longest intervals: see `Habit.likelihood`.
+
+    What is observed is the days of each habit's `leading` interval. Its bounds are in proportion to it.
+    """
+    kinds, days = map(np.array, zip(*(habit.leading for habit in said), strict=True))
+    parts = zip(*(habit.likelihood(recalled) for habit in said), strict=True)
+    power, inner, log_weights, spans, gaps = (constant(np.array(part, dtype=float).T) for part in parts)
+    observed = constant(days)
+
+    def logp(value: Any, rate: Any) -> Any:
+        rate = rate * value / observed
+        nodes = log_weights + inner * pt.log(-pt.expm1(-rate * gaps)) - rate * spans
+        return power * pt.log(rate) + pt.logsumexp(nodes, axis=0)
+
+    def random(rate: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        mean = rng.gamma(np.where(kinds == "usual", recalled, 1), 1 / recalled, size)
+        return np.where(kinds == "longest", -np.log(rng.beta(1, recalled, size)), mean) / rate
+
+    return pm.CustomDist(name, rate, logp=logp, random=random, observed=constant(days), dims="habit")

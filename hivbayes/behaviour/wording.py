@@ -1,0 +1,131 @@
+"""The result in words: summary, methods and references. None of them quotes an answer."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from hivbayes.behaviour.data import Survey
+from hivbayes.behaviour.design import EFFECT_SD, SPREAD_SCALE, WAVE_SPREAD_SCALE, Design
+from hivbayes.behaviour.exposures import Exposures
+from hivbayes.behaviour.options import BehaviourOptions
+from hivbayes.results import rounded
+
+REFERENCES = [
+    "Paschenko AE, Tulupyev AL, Tulupyeva TV (2008). Respondents behaviour intensity estimation under "
+    "the information deficiency. SPIIRAS Proceedings 7. St Petersburg: Nauka. In Russian.",
+    "Bell DC, Trevino RA (1999). Modeling HIV risk. Journal of Acquired Immune Deficiency Syndromes "
+    "22(3), 280-287, as given by Paschenko and others.",
+    "Per-act risks: US Centers for Disease Control and Prevention, HIV risk behaviors.",
+]
+_MOST_LINES = 8
+_SENTENCES = {
+    "population_rate": "The mean rate{of} is {value} episodes a day{interval}.",
+    "wave_rate": "The mean rate{of} is {value} episodes a day{interval}.",
+    "rate_ratio": "Rate ratio{of}: {value}{interval}.",
+    "share_above_threshold": "The share above {threshold} episodes a day{of} is {value}{interval}.",
+    "population_risk": "The mean risk of infection in {days} days{of} is {value}{interval}.",
+}
+_PERSONAL_SENTENCES = {
+    "rate": "The rate{of} is {value} episodes a day{interval}.",
+    "chance_above_threshold": "The chance of more than {threshold} episodes a day{of} is {value}.",
+    "risk": "The risk of infection in {days} days{of} is {value}{interval}.",
+}
+_METHOD_NAMES = {
+    "ratio": "By the classical ratio of episodes to days",
+    "extremes": "By the shortest and longest intervals",
+    "usual": "By the usual interval",
+}
+
+
+def _sentence(template: str, row: Any, options: BehaviourOptions) -> str:
+    share = row.quantity.endswith(("risk", "threshold"))
+    value, lower, upper = (
+        f"{rounded(100 * number)}%" if share else rounded(number)
+        for number in (row.estimate, row.lower, row.upper)
+    )
+    kind = f"{100 * options.level:g}% interval" if row.method == "posterior" else "rough bounds"
+    text = template.format(
+        of=f" for {row.group}" if row.group else "",
+        value=value,
+        interval=f" ({kind} {lower} to {upper})",
+        threshold=f"{options.threshold or 0:g}",
+        days=f"{options.horizon_days:g}",
+    )
+    return text if row.method == "posterior" else f"{_METHOD_NAMES[row.method]}, {text[0].lower()}{text[1:]}"
+
+
+def summary(survey: Survey, estimates: pd.DataFrame, options: BehaviourOptions) -> Iterator[str]:
+    counts = survey.ledger["status"].value_counts()
+    yield (
+        f"Answers used: {counts['used']:,} of {counts.sum():,}. "
+        f"Refused and left out: {counts.get('refused', 0):,}. "
+        f"Blank or not remembered: {counts.get('no information', 0):,}. "
+        "tables/answers.csv shows how each was read."
+    )
+    several = len(survey.levels("respondent")) > 1
+    sentences = _SENTENCES if several else _PERSONAL_SENTENCES
+    for quantity, template in sentences.items():
+        rows = estimates[estimates["quantity"] == quantity]
+        if quantity not in ("population_rate", "rate") and (rows["method"] == "posterior").any():
+            rows = rows[rows["method"] == "posterior"]
+        yield from (_sentence(template, row, options) for row in rows.head(_MOST_LINES).itertuples())
+        if len(rows) > _MOST_LINES:
+            yield f"estimates.csv has {len(rows) - _MOST_LINES} more rows of {quantity}."
+
+
+def _model(survey: Survey, design: Design, options: BehaviourOptions) -> Iterator[str]:
+    bias = f" with mean {options.bias:g} of their range" if options.bias != 0.5 else ""
+    points = f" on {options.steps + 1} points" if options.error_shape.discrete else ""
+    yield (
+        "Each respondent's episodes were modelled as a Poisson process. The true intervals were latent "
+        f"variables with a {options.shape} distribution{points}{bias} between those bounds, restricted to "
+        f"the stated order, and were {'sampled' if design.sampled else 'summed out'}."
+    )
+    if any(answer.quiet_until or answer.quiet_after for answer in survey.answers):
+        yield "Time known to hold no further episode entered as censored observation."
+    if any(answer.habit for answer in survey.answers):
+        yield (
+            "The usual interval was taken as the mean, and otherwise the shortest and longest as the "
+            f"extremes, of {options.intervals_recalled} further intervals."
+        )
+    if not design.pooled:
+        yield f"The prior of each rate a day was {options.rate_prior.words}."
+        return
+    yield (
+        "Rates were log-normal across respondents. The prior of their median a day was "
+        f"{options.rate_prior.words}, and that of the sd of their logarithm half-normal of "
+        f"scale {SPREAD_SCALE:g}."
+    )
+    if survey.asked_again:
+        yield (
+            "The sd of a respondent's log rate between interviews had a half-normal prior of scale "
+            f"{WAVE_SPREAD_SCALE:g}."
+        )
+    if design.terms:
+        yield (
+            f"The log rate was linear in {', '.join(design.terms)}, with normal priors of sd {EFFECT_SD:g} "
+            "on the effects (per standard deviation of a continuous covariate)."
+        )
+    yield "Population means are Bayesian-bootstrap averages of the respondents' posterior draws."
+
+
+def methods(survey: Survey, design: Design, exposures: Exposures | None, options: BehaviourOptions) -> str:
+    parts = [
+        f"Answers about the last episodes ({len(survey.answers):,} used) were read as times in days, each "
+        f"good to plus or minus {options.precision:g} of its stated unit, or twice that if hedged.",
+        *([] if options.baseline_only else _model(survey, design, options)),
+        "The classical estimate is the number of episodes over the days that they span, with bounds from the "
+        "vagueness of the words alone (Paschenko, Tulupyev and Tulupyeva, 2008).",
+    ]
+    if exposures:
+        parts.append(
+            f"The risk of infection in {options.horizon_days:g} days follows the Bell-Trevino model with "
+            "Poisson numbers of episodes, each with an independently drawn partner; per-act risks, partner "
+            "prevalence and protection were taken as known."
+        )
+    return " ".join(parts)
+
+
+def references(exposures: Exposures | None, options: BehaviourOptions) -> list[str]:
+    return REFERENCES[: 1 if not exposures else 3 if exposures.source and options.risks is None else 2]
