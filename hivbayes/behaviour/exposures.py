@@ -66,6 +66,8 @@ def _per_act(
         )
     if options.per_act_risk is not None:
         return pd.DataFrame({"infections_per_10000": [10_000 * options.per_act_risk]}), None
+    if risks is None and options.risks is not None:
+        raise InputError("The table of --risks has no row for this group. Add one.")
     table = risks or read_table(_bundled(), RISK_COLUMNS)
     table.require_unique("exposure")
     known = {key(name): position for position, name in enumerate(table.frame["exposure"])}

@@ -5,39 +5,26 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from hivbayes.behaviour.estimates import POPULATION
-from hivbayes.plotting import BASELINES, POSTERIOR, legend, new_figure
+from hivbayes.plotting import BASELINES, POSTERIOR, forest, legend, new_figure
 from hivbayes.results import Plot, Result, Section
+from hivbayes.results.estimates import NUMBERS
 
 _MOST_NAMED = 25
 _MOST_DRAWN = 400
 _RATE = "Episodes a day"
-_NUMBERS = ["estimate", "lower", "upper"]
 
 
 def _select(result: Result, quantity: str, method: str = "posterior") -> pd.DataFrame:
     rows = result.estimates
-    return rows[(rows["quantity"] == quantity) & (rows["method"] == method)].set_index("group")[_NUMBERS]
-
-
-def _plain_log_ticks(axis: Axis) -> None:
-    low, high = axis.get_view_interval()
-    steps = (1,) if high / low > 300 else (1, 2, 5) if high / low > 5 else (1, 1.5, 2, 3, 4, 5, 6, 7, 8, 9)
-    axis.set_major_locator(LogLocator(subs=steps))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
-    axis.set_minor_formatter(NullFormatter())
+    return rows[(rows["quantity"] == quantity) & (rows["method"] == method)].set_index("group")[NUMBERS]
 
 
 def _posterior_label(result: Result) -> str:
     return f"Posterior median and {100 * result.level:g}% interval"
-
-
-def _short(name: str, length: int = 45) -> str:
-    return name if len(name) <= length else f"{name[: length // 2]}…{name[1 - length // 2 :]}"
 
 
 def respondents_figure(result: Result, quantity: str) -> Figure:
@@ -50,14 +37,8 @@ def respondents_figure(result: Result, quantity: str) -> Figure:
     figure, (axes,) = new_figure(height=4.2 if few else 3.6)
     if not posterior.empty:
         axes.vlines(places + 1, rows["lower"], rows["upper"], color=POSTERIOR, alpha=1 if few else 0.3, lw=1)
-        axes.plot(
-            places + 1,
-            rows["estimate"],
-            "o",
-            color=POSTERIOR,
-            ms=4 if few else 2,
-            label=_posterior_label(result),
-        )
+        label = _posterior_label(result)
+        axes.plot(places + 1, rows["estimate"], "o", color=POSTERIOR, ms=4 if few else 2, label=label)
     shown = classical["estimate"].where(classical["estimate"] > 0)
     axes.plot(
         places + 1, shown, "x", color=BASELINES[0], ms=5 if few else 3, mew=0.7, label="Classical ratio"
@@ -70,12 +51,11 @@ def respondents_figure(result: Result, quantity: str) -> Figure:
         axes.axhline(
             result.options["threshold"], color="black", linestyle=":", linewidth=1, label="Threshold"
         )
-    if axes.get_yscale() == "log":
-        _plain_log_ticks(axes.yaxis)
     if quantity == "risk":
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.6g}%"))
     if few:
-        axes.set_xticks(places + 1, [_short(name, 25) for name in rows.index], rotation=60, ha="right")
+        names = [name if len(name) <= 25 else f"{name[:12]}…{name[-12:]}" for name in rows.index]
+        axes.set_xticks(places + 1, names, rotation=60, ha="right")
         axes.set_xlim(0.5, len(rows) + 0.5)
     days = f"Risk of infection in {result.options['horizon_days']:g} days"
     axes.set(xlabel="Respondents, in rising order", ylabel=_RATE if quantity == "rate" else days)
@@ -85,20 +65,10 @@ def respondents_figure(result: Result, quantity: str) -> Figure:
 
 def forest_figure(result: Result, quantity: str) -> Figure:
     """Rate ratios or the waves' rates, one under another."""
-    rows = _select(result, quantity).head(40).iloc[::-1]
-    figure, (axes,) = new_figure(height=1.3 + 0.25 * len(rows))
-    places = np.arange(len(rows))
-    axes.hlines(places, rows["lower"], rows["upper"], color=POSTERIOR)
-    axes.plot(rows["estimate"], places, "o", color=POSTERIOR, label=_posterior_label(result))
+    series = {_posterior_label(result): _select(result, quantity).head(40)}
     if quantity == "rate_ratio":
-        axes.axvline(1, color="black", linestyle=":", linewidth=1, label="No effect")
-    axes.set_yticks(places, [_short(name, 60) for name in rows.index])
-    axes.set(
-        xscale="log", xlabel="Rate ratio" if quantity == "rate_ratio" else _RATE, ylim=(-0.7, len(rows) - 0.3)
-    )
-    _plain_log_ticks(axes.xaxis)
-    legend(figure)
-    return figure
+        return forest(series, "Rate ratio", reference=1, scale="log")
+    return forest(series, _RATE, scale="log")
 
 
 def recency_figure(result: Result) -> Figure:
@@ -111,7 +81,6 @@ def recency_figure(result: Result) -> Figure:
     axes.plot(rows["days"], rows["stated"], "o", color="black", markersize=3, label="Stated")
     axes.set(xscale="log", xlabel="Days before the interview", ylabel="Answers with an episode since then")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    _plain_log_ticks(axes.xaxis)
     legend(figure)
     return figure
 

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from hivbayes.behaviour.shapes import Shape, ShapeName
 from hivbayes.distributions.priors import Prior, lognormal
 from hivbayes.errors import InputError
-from hivbayes.results import InputPath, Names, Options
+from hivbayes.results import Names, Options, TableOption
 from hivbayes.tables import Pairs
 
 
@@ -15,10 +15,7 @@ class BehaviourOptions(Options):
     """How to read the answers, what to pool over, and what to derive from the rates."""
 
     precision: float = Field(
-        default=0.25,
-        ge=0.001,
-        le=1,
-        description="A stated value is good to plus or minus this many of its own units.",
+        default=0.25, ge=0.001, le=1, description="A stated value is good to this many of its own units."
     )
     counted_from: Literal["interview", "previous"] | None = Field(
         default=None,
@@ -55,10 +52,7 @@ class BehaviourOptions(Options):
         description="Sample the true intervals, or sum them out; auto samples up to 500 answers.",
     )
     intervals_recalled: int = Field(
-        default=5,
-        ge=2,
-        le=100,
-        description="How many intervals the usual, shortest and longest ones describe.",
+        default=5, ge=2, le=100, description="How many intervals the usual, shortest and longest describe."
     )
 
     covariates: Names = Field(
@@ -87,7 +81,7 @@ class BehaviourOptions(Options):
     per_act_risk: float | None = Field(
         default=None, ge=0, le=1, description="Chance of infection in one episode with an infected partner."
     )
-    risks: InputPath | None = Field(
+    risks: TableOption | None = Field(
         default=None, description="A table of per-act risks, in place of the bundled one."
     )
     partner_prevalence: float | None = Field(

@@ -9,7 +9,7 @@ from hivbayes.behaviour.data import Survey
 from hivbayes.behaviour.design import EFFECT_SD, SPREAD_SCALE, WAVE_SPREAD_SCALE, Design
 from hivbayes.behaviour.exposures import Exposures
 from hivbayes.behaviour.options import BehaviourOptions
-from hivbayes.results import rounded
+from hivbayes.results.estimates import interval
 
 REFERENCES = [
     "Paschenko AE, Tulupyev AL, Tulupyeva TV (2008). Respondents behaviour intensity estimation under "
@@ -39,16 +39,15 @@ _METHOD_NAMES = {
 
 
 def _sentence(template: str, row: Any, options: BehaviourOptions) -> str:
-    share = row.quantity.endswith(("risk", "threshold"))
-    value, lower, upper = (
-        f"{rounded(100 * number)}%" if share else rounded(number)
-        for number in (row.estimate, row.lower, row.upper)
-    )
-    kind = f"{100 * options.level:g}% interval" if row.method == "posterior" else "rough bounds"
+    scale, unit = (100, "%") if row.quantity.endswith(("risk", "threshold")) else (1, "")
+    middle, lower, upper = (scale * number for number in (row.estimate, row.lower, row.upper))
+    value, _, bounds = interval(middle, lower, upper, options.level, unit).partition(" (")
+    if row.method != "posterior":
+        bounds = "rough bounds" + bounds.partition("interval")[2]
     text = template.format(
         of=f" for {row.group}" if row.group else "",
         value=value,
-        interval=f" ({kind} {lower} to {upper})",
+        interval=f" ({bounds}",
         threshold=f"{options.threshold or 0:g}",
         days=f"{options.horizon_days:g}",
     )

@@ -108,6 +108,13 @@ def test_a_table_of_risks_and_the_warning_about_partners(tmp_path):
     assert any("every partner" in warning for warning in result.warnings)
 
 
+def test_risks_as_a_data_frame_for_each_group():
+    risks = pd.DataFrame({"exposure": "x", "infections_per_10000": [100, 200], "city": ["a", "b"]})
+    result = classical(sheet(*[MONTH] * 3, behaviour="x", city=list("abc")), risks=risks, by="city", jobs=1)
+    assert values(result.groups["b"], "risk", "P1")[0] == pytest.approx(1 - np.exp(-0.73))
+    assert "no row for this group" in result.failures["c"]
+
+
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
