@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.optimize import least_squares
 from scipy.special import xlogy
 
 from hivbayes.diagnoses.data import Surveillance
@@ -14,6 +13,7 @@ from hivbayes.diagnoses.equations import MAX_RATE, Course, nodes, solve
 from hivbayes.diagnoses.observations import Observations, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS, rate_for_delay
+from hivbayes.sampling.search import best_fit
 
 YEARS_PER_KNOT = 6
 _SIGNIFICANT = 3.84  # a rise in deviance, on one degree of freedom
@@ -29,7 +29,6 @@ class Baseline:
     deviance: float
     parameters: int
     knots: int
-    intervals: tuple[Interval, ...]
     converged: bool
 
 
@@ -99,8 +98,7 @@ def fit_baseline(data: Surveillance, options: DiagnosesOptions) -> Baseline:
 
 def _maximise(data: Surveillance, options: DiagnosesOptions, knots: int, zeros: int) -> Baseline:
     observations, first, span = observe(data, as_tool=True), data.years[0], len(data.years)
-    scale = data.counts.loc[data.fitted["hiv"], "hiv"].mean()
-    weights = np.eye(knots + 4)
+    scale, weights = data.level, np.eye(knots + 4)
     if data.settings.ends_straight:
         weights = np.vstack([weights[:-1], 2 * weights[-2] - weights[-3]])[:, :-1]
     splines = scale * spline_basis(nodes(span), span, knots) @ weights[:, zeros:]
@@ -134,10 +132,9 @@ def _maximise(data: Surveillance, options: DiagnosesOptions, knots: int, zeros: 
         return (values[1:] - values[0]).T / 1e-6
 
     starts = (np.append(np.ones(size), np.linalg.lstsq(basis, (r * tested).ravel())[0]) for r in (0.1, 0.4))
-    fits = (least_squares(residuals, start, jacobian, ftol=1e-6, max_nfev=150) for start in starts)
-    best = min(fits, key=lambda fit: fit.cost)
+    best = best_fit(residuals, starts, jac=jacobian, ftol=1e-6, max_nfev=150)
     infections, rates = curves(best.x)
     rates = np.clip(rates, 0, MAX_RATE)
     course = solve(np.maximum(infections, 0), rates[:inner])
     deviance = float(np.sum(deviance_residuals(course, observations) ** 2))
-    return Baseline(course, rates[inner:], deviance, len(best.x), knots, intervals, best.status > 0)
+    return Baseline(course, rates[inner:], deviance, len(best.x), knots, best.status > 0)

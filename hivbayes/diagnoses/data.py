@@ -1,16 +1,22 @@
 """The checked counts, the years in which each is fitted, and all that options, settings and data decide."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hivbayes.diagnoses.ecdc.settings import ToolSettings
+from hivbayes.diagnoses.ecdc.files import read_bounded
+from hivbayes.diagnoses.ecdc.settings import ToolSettings, parse_settings
 from hivbayes.diagnoses.options import DiagnosesOptions
-from hivbayes.diagnoses.reading import SERIES, Records
+from hivbayes.diagnoses.records import COLUMNS, SERIES, Records, read_tool_files
 from hivbayes.diagnoses.stages import BANDS, FIRST_TEST_YEAR, FIRST_TREATMENT_YEAR, FIRST_YEAR
 from hivbayes.errors import InputError
+from hivbayes.results import InputFile
+from hivbayes.tables import Column, read_table
 
 MAX_YEARS = 100
 MIN_YEARS = 5
@@ -56,6 +62,11 @@ class Surveillance:
         return int(self.fitted["hiv"].idxmax())
 
     @property
+    def level(self) -> float:
+        """The mean diagnoses in a year, which give the prior of infections its scale."""
+        return float(self.counts.loc[self.fitted["hiv"], "hiv"].mean())
+
+    @property
     def lead_in_ceiling(self) -> float:
         """The most diagnoses in a year. Infections before the first counts were hardly far above it."""
         return float(self.counts.loc[self.fitted["hiv"], "hiv"].max())
@@ -70,6 +81,31 @@ def spans(years: Iterable[int]) -> str:
     ordered = np.array(sorted(years))
     runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs if len(run))
+
+
+def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column] = ()) -> Records:
+    path = Path(source) if isinstance(source, str | Path) else None
+    settings, other_files = None, []
+    if options.ecdc_settings:
+        name, content = options.ecdc_settings.name, read_bounded(options.ecdc_settings)
+        settings = parse_settings(name, content)
+        other_files.append(InputFile(name, hashlib.sha256(content).hexdigest()))
+    if path and (path.is_dir() or path.suffix.lower() == ".zip"):
+        try:
+            records = read_tool_files(path, options, settings, [column.name for column in extra_columns])
+        except InputError as error:
+            raise InputError(f"{path.absolute().name}: {error}") from None
+    elif path and path.suffix.lower() == ".xml":
+        raise InputError(
+            f"{path.name} holds settings, not counts. Give the folder of CSV files, with --ecdc-settings "
+            "if the XML file lies elsewhere."
+        )
+    elif options.population:
+        raise InputError("--population is for the ECDC tool's files. In a table, choose rows with --where.")
+    else:
+        table = read_table(source, [*COLUMNS, *extra_columns], options)
+        records = Records(**vars(table), settings=settings or ToolSettings())
+    return replace(records, other_files=tuple(other_files))
 
 
 def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:

@@ -1,54 +1,54 @@
 """`hivbayes diagnoses`: the posterior and the spline baseline as one result."""
 
-from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from hivbayes.diagnoses import outputs, wording
+from hivbayes.diagnoses import cautions, outputs, wording
 from hivbayes.diagnoses.baseline import Baseline, fit_baseline
-from hivbayes.diagnoses.data import Surveillance, prepare
+from hivbayes.diagnoses.data import Surveillance, prepare, read
 from hivbayes.diagnoses.ecdc.results import results_table
 from hivbayes.diagnoses.figures import sections
 from hivbayes.diagnoses.observations import CELLS, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
-from hivbayes.diagnoses.reading import Records, read
-from hivbayes.results import Command, Result, point_estimates, summarise
-from hivbayes.sampling import Fit, Plan, Tuning, sample
-
-if TYPE_CHECKING:
-    import pymc as pm
+from hivbayes.diagnoses.records import Records
+from hivbayes.results import Command, Result, estimate, point_estimates, summarise
+from hivbayes.sampling import Fit, Plan, Tuning
 
 TUNING = Tuning(adaptation="low_rank", target_accept=0.92, jitter=0.3)
+ADDITIVE = ("infections", "cumulative_infections", "undiagnosed", "undiagnosed_by_stage", "living_with_hiv")
 
 
-def model(records: Records, options: DiagnosesOptions) -> "pm.Model":
+def plan(records: Records, options: DiagnosesOptions, baseline: Baseline | None = None) -> Plan:
+    from hivbayes.diagnoses.coordinates import choose_coordinates
     from hivbayes.diagnoses.model import build_model
 
     data = prepare(records, options)
-    return build_model(data, options, fit_baseline(data, options))
+    return Plan(
+        build_model(data, options),
+        lambda model: choose_coordinates(data, options, baseline or fit_baseline(data, options), model),
+        TUNING,
+        partial(outputs.derive, data=data, options=options),
+    )
 
 
 def fit(records: Records, options: DiagnosesOptions) -> Result:
     data = prepare(records, options)
     baseline = fit_baseline(data, options)
     classical = outputs.quantities(baseline.course, baseline.rates, data, options)
-    estimates = list(_baseline_estimates(classical))
-    tables = {"ecdc_results_mle": results_table(classical, baseline.course, data, options.level)}
-    sampled = posterior = None
-    if not options.baseline_only:
-        from hivbayes.diagnoses.model import build_model
-
-        derive = partial(outputs.derive, data=data, options=options)
-        sampled = sample(Plan(build_model(data, options, baseline), tuning=TUNING, derive=derive), options)
-        posterior = sampled.posterior
-        estimates = [*_posterior_estimates(posterior, options), *estimates]
+    spline = results_table(classical, baseline.course, data, options.level)
+    tables = {"ecdc_results_mle": spline, "ecdc_results": spline}
+    sampled, estimates = estimate(partial(plan, records, options, baseline), options, outputs.QUANTITIES)
+    posterior = sampled.posterior if sampled else None
+    if posterior is not None:
+        chance = outputs.probability_falling(posterior["infections"], options.trend_years)
+        estimates.append(point_estimates("probability_falling", "posterior", chance, time=chance["time"]))
         course, _ = outputs.posterior_course(posterior)
         tables["ecdc_results"] = results_table(posterior, course, data, options.level)
-    tables.setdefault("ecdc_results", tables["ecdc_results_mle"])
+    for name in outputs.QUANTITIES:
+        rows = summarise(classical[name].expand_dims(["chain", "draw"]), 0.5, method="mle")
+        estimates.append(rows.assign(lower=np.nan, upper=np.nan))
     tables["fitted_counts"] = _fitted_counts(data, baseline, sampled, options.level)
     return Result.build(
         "diagnoses",
@@ -58,8 +58,8 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
         estimates,
         summary=wording.summary(posterior, classical, options),
         warnings=[
-            *wording.cautions(data, options, classical if posterior is None else posterior),
-            *wording.fit_cautions(data, baseline, posterior, tables["fitted_counts"], options.level),
+            *cautions.assumption_cautions(data, options, classical if posterior is None else posterior),
+            *cautions.fit_cautions(data, baseline, posterior, tables["fitted_counts"], options.level),
         ],
         methods=wording.methods(data, options, baseline),
         references=wording.REFERENCES,
@@ -79,18 +79,6 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
             },
         },
     )
-
-
-def _posterior_estimates(posterior: xr.Dataset, options: DiagnosesOptions) -> Iterator[pd.DataFrame]:
-    yield from (summarise(posterior[name], options.level) for name in outputs.QUANTITIES)
-    chance = outputs.probability_falling(posterior["infections"], options.trend_years)
-    yield point_estimates("probability_falling", "posterior", chance, time=chance["time"].to_numpy())
-
-
-def _baseline_estimates(classical: xr.Dataset) -> Iterator[pd.DataFrame]:
-    for name in outputs.QUANTITIES:
-        rows = summarise(classical[name].expand_dims(["chain", "draw"]), 0.5, method="mle")
-        yield rows.assign(lower=np.nan, upper=np.nan)
 
 
 def _fitted_counts(data: Surveillance, baseline: Baseline, sampled: Fit | None, level: float) -> pd.DataFrame:
@@ -116,14 +104,8 @@ COMMAND = Command(
     DiagnosesOptions,
     read,
     fit,
-    lambda table, options: Plan(model(table, options)),
+    plan,
     sections,
     headline="infections",
-    additive=(
-        "infections",
-        "cumulative_infections",
-        "undiagnosed",
-        "undiagnosed_by_stage",
-        "living_with_hiv",
-    ),
+    additive=ADDITIVE,
 )

@@ -14,10 +14,11 @@ import numpy as np
 from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.equations import Course
 from hivbayes.diagnoses.stages import BANDS, survival
+from hivbayes.distributions.priors import lognormal
 
 CELLS = (*BANDS, "without_cd4", "hiv_with_aids", "aids")
 REST = CELLS.index("without_cd4")
-TYPICAL_OVERDISPERSION = 0.03  # the prior median of a count's relative error beyond Poisson's
+OVERDISPERSION = lognormal(0.03, 1)  # a count's relative error beyond Poisson's
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class Observations:
     counts: np.ndarray
     weights: np.ndarray
 
+    def labels(self, data: Surveillance) -> list[str]:
+        return [f"{CELLS[kind]} {data.years[year]}" for year, kind in zip(self.year, self.kind, strict=True)]
+
     def means(self, course: Course) -> np.ndarray:
         return cell_means(course.flows[..., self.year, :], *self.weights)
 
@@ -40,11 +44,8 @@ class Observations:
 def cell_means(flows: Any, whole: Any, part: Any, parts: Any) -> Any:
     """The cells' means from the flows (..., cells, flows) of their years. Arrays or tensors."""
     tiny = 1e-12  # leaves a ratio of one where a cell has no parts
-    return (
-        (flows * whole).sum(axis=-1)
-        * ((flows * part).sum(axis=-1) + tiny)
-        / ((flows * parts).sum(axis=-1) + tiny)
-    )
+    whole, part, parts = ((flows * weights).sum(axis=-1) for weights in (whole, part, parts))
+    return whole * (part + tiny) / (parts + tiny)
 
 
 def observe(data: Surveillance, *, as_tool: bool = False) -> Observations:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from hivbayes.distributions.functionals import PriorName
+from hivbayes.distributions.priors import Prior
 from hivbayes.results import InputPath, Names, Options
 
 MAX_KNOTS = 20
@@ -24,66 +25,93 @@ class DiagnosesOptions(Options):
     """An option that is left out takes its value from the ECDC tool's settings, or else from the data."""
 
     start: Year | None = Field(
-        None, description="First year with infections. By default a lead-in that is chosen and reported."
+        default=None,
+        description="First year with infections. By default chosen, and reported.",
     )
-    end: Year | None = Field(None, description="Last year used. By default the last with diagnoses.")
+    end: Year | None = Field(default=None, description="Last year used. By default the last with diagnoses.")
     diagnoses_from: Year | None = Field(
-        None, description="First year whose diagnoses were reported in full; earlier ones are not fitted."
+        default=None,
+        description="First year whose diagnoses were reported in full, and are fitted.",
     )
     aids_until: Year | None = Field(
-        None, description="Last year in which AIDS cases are fitted, before treatment. By default 1995."
+        default=None,
+        description="Last year before treatment, with AIDS cases fitted. By default 1995.",
     )
     survivors_until: Year | None = Field(
-        None, description="Earlier diagnoses were registered only for people who lived until this year."
+        default=None,
+        description="Earlier diagnoses were registered only for those alive in this year.",
     )
     cd4_includes_aids: bool | None = Field(
-        None, description="Whether cd4_under200 also counts people who had AIDS at diagnosis."
+        default=None, description="Whether cd4_under200 also counts people who had AIDS at diagnosis."
     )
     testing_start: Year | None = Field(
-        None, description="First year of diagnoses before AIDS. By default 1984, or as the counts show."
+        default=None,
+        description="First year of diagnoses before AIDS: 1984, or as the counts show.",
     )
-    steps: Years = Field((), description="Years from which diagnosis rates may be abruptly different.")
+    steps: Years = Field(
+        default=(), description="Years in which diagnosis rates may change abruptly."
+    )
     dips: Years = Field(
-        (2020, 2021), description="Single years in which diagnosis rates may be out of line, or none."
+        default=(2020, 2021), description="Single years in which diagnosis rates may be out of line, or none."
     )
     delay: float | None = Field(
-        None, ge=0.75, le=10, description="Mean years from infection to diagnosis, for diagnoses alone."
+        default=None,
+        ge=0.75,
+        le=10,
+        description="Mean years to diagnosis (4 or 3..5), for diagnoses alone.",
     )
     delay_sd: float | None = Field(
-        None, ge=0, le=3, description="Uncertainty (standard deviation) of --delay. By default a fifth of it."
+        default=None,
+        ge=0,
+        le=3,
+        description="Standard deviation of --delay. By default a fifth of it.",
     )
-    prior: PriorName = Field("log-second-differences", description="Smoothness prior of infections.")
+    prior: PriorName = Field(default="log-second-differences", description="Smoothness prior of infections.")
     progression_sd: float = Field(
-        0, ge=0, le=0.5, description="Relative uncertainty of the CD4 progression constants, such as 0.1."
+        default=0,
+        ge=0,
+        le=0.5,
+        description="Relative uncertainty of the CD4 progression constants.",
     )
-    overdispersion: bool = Field(True, description="Let counts vary more than Poisson counts do.")
+    overdispersion: bool = Field(default=True, description="Let counts vary more than Poisson counts do.")
     diagnosed_before: float | None = Field(
-        None,
+        default=None,
         ge=0,
         le=1e9,
         description="People alive with a diagnosis just before the first fitted diagnoses.",
     )
     mortality: float = Field(
-        0.015,
+        default=0.015,
         ge=0,
         le=0.3,
         description="Yearly death rate of the diagnosed since 1996, if deaths are missing.",
     )
     trend_years: int = Field(
-        5,
+        default=5,
         ge=1,
         le=30,
         description="Infections count as falling if they are below those this many years before.",
     )
     knots: int | None = Field(
-        None, ge=0, le=MAX_KNOTS, description="Interior knots of the baseline's spline."
+        default=None, ge=0, le=MAX_KNOTS, description="Interior knots of the baseline's spline."
     )
     population: Names = Field(
-        (), description="Populations or risk groups of the ECDC tool's files to add up."
+        default=(), description="Populations or risk groups of the ECDC tool's files to add up."
     )
     ecdc_settings: InputPath | None = Field(
-        None, description="The ECDC tool's XML settings, if they lie apart from the data."
+        default=None, description="The ECDC tool's XML settings, if they lie apart from the data."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _delay_as_prior(cls, values: Any) -> Any:
+        """`--delay 3..5` and `--delay normal:mean=4,sd=0.5` give the delay and its uncertainty at once."""
+        text = values.get("delay")
+        if not isinstance(text, str) or (prior := Prior.parse(text, signed=True)).kind == "fixed":
+            return values
+        if prior.kind != "normal" or values.get("delay_sd") is not None:
+            raise ValueError("--delay takes a number, or else, without --delay-sd, a range or a normal prior")
+        return values | {"delay": prior.first, "delay_sd": prior.second}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

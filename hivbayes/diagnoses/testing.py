@@ -15,11 +15,12 @@ from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.equations import MAX_YEARLY_RATE
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS, rate_for_delay
+from hivbayes.distributions.priors import lognormal
 
 TYPICAL_RATES = np.array([0.18, 0.2, 0.23, 0.33])
 LEVEL_SD = 1.0
 TREND_SD, TREND_MEMORY_YEARS = 0.04, 15.0
-TYPICAL_NOISE, NOISE_UNCERTAINTY = 0.03, 0.8
+NOISE = lognormal(0.03, 0.8)
 BAND_SD, BAND_TREND_SD = 0.5, 0.025
 STEP_SD, DIP_SD = 0.5, 0.25
 _BAND_CURVES = 4  # the slowest; together they hold over 95% of the variance
@@ -30,8 +31,7 @@ class RatePrior:
     """x (years, bands) = mean + design @ effects, and rates are 0 in years that are not `tested`.
 
     The effects are independent and normal about 0. Each has its `variance`, plus the square of the noise's
-    size if it is `noisy`. `information` is its rough precision in the likelihood, which only sets the
-    sampler's coordinates.
+    size if it is `noisy`.
     """
 
     tested: np.ndarray
@@ -40,11 +40,10 @@ class RatePrior:
     design: np.ndarray
     variance: np.ndarray
     noisy: np.ndarray
-    information: np.ndarray
 
     @property
     def typical_variance(self) -> np.ndarray:
-        return self.variance + self.noisy * TYPICAL_NOISE**2
+        return self.variance + self.noisy * NOISE.median**2
 
     def rates(self, effects: np.ndarray) -> np.ndarray:
         return MAX_YEARLY_RATE * self.tested[:, None] * expit(self.mean + self.design @ effects)
@@ -79,7 +78,6 @@ def rate_prior(data: Surveillance, options: DiagnosesOptions) -> RatePrior:
             for order, (curve, size) in trends[:_BAND_CURVES]:
                 effects[f"contrast {number} trend {order}"] = (curve, contrast, BAND_TREND_SD * size)
     curves, bands, spreads = map(np.array, zip(*effects.values(), strict=True))
-    counts = np.where(seen, data.counts["hiv"].to_numpy(), 0)
     return RatePrior(
         tested=tested,
         mean=mean,
@@ -87,7 +85,6 @@ def rate_prior(data: Surveillance, options: DiagnosesOptions) -> RatePrior:
         design=np.einsum("et,eb->tbe", curves, bands),
         variance=spreads**2,
         noisy=np.array([name.startswith("trend") for name in effects]),
-        information=curves**2 @ (0.3 * counts / (1 + counts * TYPICAL_NOISE**2)),
     )
 
 

@@ -1,27 +1,25 @@
-"""What a result says in words: its summary, its warnings and its methods."""
+"""What a result says in words: its summary and its methods."""
 
 from collections.abc import Iterator
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from hivbayes.diagnoses import testing
 from hivbayes.diagnoses.baseline import Baseline
 from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance, spans
-from hivbayes.diagnoses.observations import TYPICAL_OVERDISPERSION
+from hivbayes.diagnoses.observations import OVERDISPERSION
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import UNTREATED_MORTALITY, probability_falling
 from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR
 from hivbayes.distributions.functionals import Smoother
 from hivbayes.results import describe, rounded
+from hivbayes.results.phrases import REVIEW
 
 REFERENCES = (
     "van Sighem A, Nakagawa F, De Angelis D, et al. (2015). Estimating HIV incidence, time to diagnosis, and "
     "the undiagnosed HIV epidemic using routine surveillance data. Epidemiology 26(5), 653-660.",
     "European Centre for Disease Prevention and Control. ECDC HIV Modelling Tool, version 1.3.0.",
-    "Peng Z, Wang N, Wang L, Yu R, Ding G (2009). Development of methods for estimation and prediction on "
-    "epidemic situation of HIV/AIDS. doi:10.3760/cma.j.issn.0254-6450.2009.03.024.",
+    REVIEW,
 )
 _SERIES = {
     "hiv": "HIV diagnoses",
@@ -29,7 +27,6 @@ _SERIES = {
     "hiv_with_aids": "diagnoses with AIDS",
     "aids": "AIDS cases",
 }
-_POOR_FIT = 0.15  # overdispersion
 
 
 def summary(posterior: xr.Dataset | None, classical: xr.Dataset, options: DiagnosesOptions) -> Iterator[str]:
@@ -54,81 +51,6 @@ def summary(posterior: xr.Dataset | None, classical: xr.Dataset, options: Diagno
         )
     infections, undiagnosed = (rounded(classical[name][-1].item()) for name in ("infections", "undiagnosed"))
     yield f"The ECDC tool's spline method gives {infections} infections and {undiagnosed} undiagnosed."
-
-
-def cautions(data: Surveillance, options: DiagnosesOptions, found: xr.Dataset) -> Iterator[str]:
-    """On what the estimates owe to assumptions. `found` holds the posterior, or else the baseline."""
-    yield from data.warnings
-    typical = found.median([dim for dim in ("chain", "draw") if dim in found.dims])
-    early = typical["diagnoses"].to_numpy()[data.years < data.first_fitted].sum()
-    if early > 0.02 * typical["diagnoses"].sum():
-        yield (
-            f"Counts begin in {data.first_fitted}, well into the epidemic. Estimates for "
-            f"{spans(range(data.years[0], data.first_fitted))}, and so cumulative infections, rest mostly on "
-            "assumed smoothness."
-            + (
-                "So do people living with HIV and the undiagnosed share: give --diagnosed-before to anchor "
-                "them."
-                if options.diagnosed_before is None
-                else ""
-            )
-        )
-    deaths, diagnosed = (
-        data.counts["deaths"],
-        (typical["living_with_hiv"] - typical["undiagnosed"]).to_numpy(),
-    )
-    if np.nansum(diagnosed[deaths.isna()]) > 0.01 * np.nansum(diagnosed):
-        yield (
-            f"Deaths are not given for {spans(data.years[deaths.isna() & np.isfinite(diagnosed)])}. People "
-            "living with HIV and the undiagnosed share rest on assumed death rates there (see "
-            "--mortality). Infections and the number undiagnosed do not."
-        )
-    if deaths[diagnosed <= 0].sum() > 0.01 * typical["diagnoses"].sum():
-        yield (
-            "More deaths are reported than people diagnosed. Check `deaths` before quoting people living "
-            "with HIV."
-        )
-    if options.delay:
-        yield (
-            f"With diagnoses alone, everything rests on the stated delay of {options.delay:g} years, taken "
-            "to hold throughout. A rise in testing will look like a rise in infections."
-        )
-    elif not data.has_cd4:
-        yield (
-            "Without CD4 counts, only the diagnoses with AIDS tell changes in testing from changes in "
-            "infections."
-        )
-    before, last = data.counts["hiv"].iloc[-2:]
-    if last < 0.75 * before - 2 * np.sqrt(before) and data.years[-1] not in (*data.dips, *data.steps):
-        yield (
-            f"Diagnoses fall by {1 - last / before:.0%} in the last year. If its reports are still coming "
-            "in, the recent estimates are too low: correct the counts for delay, or give --end "
-            f"{data.years[-2]}."
-        )
-
-
-def fit_cautions(
-    data: Surveillance, baseline: Baseline, posterior: xr.Dataset | None, fitted: pd.DataFrame, level: float
-) -> Iterator[str]:
-    if not baseline.converged:
-        yield "The spline baseline did not converge. Try fewer --knots before quoting it."
-    if not data.settings.spline.lower().startswith("b"):
-        yield "The settings ask for another kind of spline; the baseline uses cubic B-splines."
-    if baseline.deviance > 3 * len(fitted):
-        yield (
-            f"The spline baseline fits poorly: its deviance is {baseline.deviance:,.0f}, for at most "
-            f"{len(fitted)} counts."
-        )
-    if posterior is None:
-        return
-    outside = 1 - fitted["observed"].between(fitted["lower"] - 0.5, fitted["upper"] + 0.5).mean()
-    spread = float(posterior["overdispersion"].median()) if "overdispersion" in posterior else 0
-    if spread > _POOR_FIT or outside > 1 - level + 0.1:
-        how = f"stray from it by {spread:.0%} beyond chance" if spread > _POOR_FIT else "often lie outside it"
-        yield (
-            f"The model fits poorly: counts {how}. Look in the figure of the fit for a change in reporting "
-            "or testing, and see --steps, --dips, --diagnoses-from and --aids-until."
-        )
 
 
 def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -> str:
@@ -174,15 +96,12 @@ def _priors(data: Surveillance, options: DiagnosesOptions) -> Iterator[str]:
             f"half-normal penalty (log SD {LEAD_IN_SD:g})."
         )
     if options.delay:
-        yield (
-            f"The time to diagnosis had a prior standard deviation of about {testing.delay_sd(options):g} "
-            "years."
-        )
+        yield f"The time to diagnosis had a prior SD of about {testing.delay_sd(options):.2g} years."
     else:
         yield (
             "On nearly a logarithmic scale, the diagnosis rates shared a curve with a wandering trend (SD "
-            f"{testing.TREND_SD} a year) and yearly noise of unknown size (prior median "
-            f"{testing.TYPICAL_NOISE}), from which each band departed (SD {testing.BAND_SD}, with a trend "
+            f"{testing.TREND_SD} a year) and yearly noise of unknown size ("
+            f"{testing.NOISE.words}), from which each band departed (SD {testing.BAND_SD}, with a trend "
             f"of SD {testing.BAND_TREND_SD})."
         )
     if data.steps:
@@ -195,8 +114,7 @@ def _priors(data: Surveillance, options: DiagnosesOptions) -> Iterator[str]:
         else "The progression constants were taken as known."
     )
     yield (
-        f"Counts were negative binomial, with a log-normal prior (median {TYPICAL_OVERDISPERSION}, log SD "
-        "1) on their extra coefficient of variation."
+        f"Counts were negative binomial; their extra coefficient of variation was {OVERDISPERSION.words}."
         if options.overdispersion
         else "Counts were Poisson."
     )

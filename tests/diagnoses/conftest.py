@@ -2,10 +2,9 @@ import zipfile
 
 import pytest
 
-from hivbayes.diagnoses.data import prepare
+from hivbayes.diagnoses.data import prepare, read
 from hivbayes.diagnoses.ecdc.files import SERIES_OF_FILE
 from hivbayes.diagnoses.options import DiagnosesOptions
-from hivbayes.diagnoses.reading import read
 from hivbayes.diagnoses.simulate import example
 
 SETTINGS = """<?xml version="1.0" encoding="utf-8"?>

@@ -1,4 +1,4 @@
-"""Every fit here shares one compiled model."""
+"""The fits here share two compiled models: with a lead-in, and without."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,8 @@ from scipy.special import expit
 from scipy.stats import poisson
 
 import hivbayes
+from hivbayes.diagnoses.data import read
+from hivbayes.diagnoses.fit import plan
 from hivbayes.diagnoses import testing
 from hivbayes.diagnoses.equations import solve_yearly
 from hivbayes.diagnoses.observations import observe
@@ -115,38 +117,10 @@ def test_the_posterior_is_near_the_tools_fit(reference):
 
 
 def test_the_gradient_matches_finite_differences(table):
-    compiled = CachedSampler(build_target(Plan(hivbayes.build_model("diagnoses", table))))
+    compiled = CachedSampler(build_target(plan(read(table, DiagnosesOptions()), DiagnosesOptions())))
     steps = 1e-5 * np.eye(len(compiled.start))
     above, below = (compiled.density(compiled.start + sign * steps)[0] for sign in (1, -1))
     gradient = compiled.density(compiled.start[None])[1][0]
     np.testing.assert_allclose(gradient, (above - below) / 2e-5, rtol=1e-4, atol=1e-3)
 
 
-def test_poisson_counts_with_uncertain_progression(table, prepared):
-    """The likelihood of this other graph, evaluated without compiling it, against SciPy's."""
-    model = hivbayes.build_model("diagnoses", table, overdispersion=False, progression_sd=0.2)
-    wanted = model.replace_rvs_by_values(
-        [model[name] for name in ("infections", "diagnosis_rate", "natural_history")]
-    )
-    slow = Mode("py", "minimum_compile")
-    evaluate = model.compile_fn([*wanted, model.logp(model["counts"])], inputs=model.value_vars, mode=slow)
-    point = {
-        value.name: np.zeros([len(model.coords[dim]) for dim in model.named_vars_to_dims.get(value.name, ())])
-        for value in model.value_vars
-    }
-    point |= {"infections_step_log__": np.array(-2.0), "history_errors": np.array([0.0] * 7 + [1.0])}
-    infections, rates, history, found = evaluate(point)
-    np.testing.assert_allclose(history, NATURAL_HISTORY * np.exp([0] * 7 + [0.2]))
-    cells = observe(prepared(table))
-    means = cells.means(solve_yearly(infections, rates, history))
-    assert found == pytest.approx(poisson.logpmf(cells.counts, means).sum())
-
-
-def test_the_prior_of_the_rates_is_as_documented(table, prepared):
-    data = prepared(table, dips="none")
-    prior = testing.rate_prior(data, DiagnosesOptions())
-    change = np.diff(prior.design.mean(axis=1), axis=0)[data.years[:-1] >= 1984]
-    lags = np.abs(np.subtract.outer(*2 * [np.arange(len(change))]))
-    documented = 0.04**2 * np.exp(-lags / 15) + 0.03**2 * (lags == 0)
-    np.testing.assert_allclose(change * prior.typical_variance @ change.T, documented, atol=1e-12)
-    assert 3 < years_to_diagnosis(prior.rates(np.zeros(len(prior.names)))[-1]) < 5

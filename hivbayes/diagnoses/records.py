@@ -1,21 +1,20 @@
 """A tidy table, or the ECDC tool's folder or zip, as one kind of record."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from hivbayes.diagnoses.ecdc.files import read_bounded, read_files
+from hivbayes.diagnoses.ecdc.files import read_files
 from hivbayes.diagnoses.ecdc.populations import add_up, choose, read_series
 from hivbayes.diagnoses.ecdc.settings import ToolSettings, parse_settings
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS
 from hivbayes.errors import InputError
 from hivbayes.results import InputFile
-from hivbayes.tables import PERIOD_COLUMNS, Caution, Column, Table, read_table
+from hivbayes.tables import PERIOD_COLUMNS, Caution, Column, Table
 from hivbayes.tables.columns import listed
 
 SERIES = ("hiv", *BANDS, "hiv_with_aids", "aids", "deaths")
@@ -40,32 +39,7 @@ class Records(Table):
     has_rows: bool = True
 
 
-def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column] = ()) -> Records:
-    path = Path(source) if isinstance(source, str | Path) else None
-    settings, other_files = None, []
-    if options.ecdc_settings:
-        name, content = options.ecdc_settings.name, read_bounded(options.ecdc_settings)
-        settings = parse_settings(name, content)
-        other_files.append(InputFile(name, hashlib.sha256(content).hexdigest()))
-    if path and (path.is_dir() or path.suffix.lower() == ".zip"):
-        try:
-            records = _read_tool_files(path, options, settings, [column.name for column in extra_columns])
-        except InputError as error:
-            raise InputError(f"{path.absolute().name}: {error}") from None
-    elif path and path.suffix.lower() == ".xml":
-        raise InputError(
-            f"{path.name} holds settings, not counts. Give the folder of CSV files, with --ecdc-settings "
-            "if the XML file lies elsewhere."
-        )
-    elif options.population:
-        raise InputError("--population is for the ECDC tool's files. In a table, choose rows with --where.")
-    else:
-        table = read_table(source, [*COLUMNS, *extra_columns], options)
-        records = Records(**vars(table), settings=settings or ToolSettings())
-    return replace(records, other_files=tuple(other_files))
-
-
-def _read_tool_files(
+def read_tool_files(
     path: Path, options: DiagnosesOptions, settings: ToolSettings | None, by: list[str]
 ) -> Records:
     if by not in ([], ["population"]):

@@ -1,0 +1,75 @@
+"""What a result warns of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hivbayes.diagnoses.baseline import Baseline
+from hivbayes.diagnoses.data import Surveillance, spans
+from hivbayes.diagnoses.options import DiagnosesOptions
+
+_POOR_FIT = 0.15  # overdispersion
+
+
+def assumption_cautions(data: Surveillance, options: DiagnosesOptions, found: xr.Dataset) -> Iterator[str]:
+    """On what the estimates owe to assumptions. `found` holds the posterior, or else the baseline."""
+    yield from data.warnings
+    typical = found.median([dim for dim in ("chain", "draw") if dim in found.dims])
+    early = typical["diagnoses"].to_numpy()[data.years < data.first_fitted].sum()
+    if early > 0.02 * typical["diagnoses"].sum():
+        anchor = " So do people living with HIV and the undiagnosed share: give --diagnosed-before to anchor"
+        yield (
+            f"Counts begin in {data.first_fitted}, well into the epidemic. Estimates for "
+            f"{spans(range(data.years[0], data.first_fitted))}, and so cumulative infections, rest mostly on "
+            "assumed smoothness." + (f"{anchor} them." if options.diagnosed_before is None else "")
+        )
+    deaths = data.counts["deaths"]
+    diagnosed = (typical["living_with_hiv"] - typical["undiagnosed"]).to_numpy()
+    if np.nansum(diagnosed[deaths.isna()]) > 0.01 * np.nansum(diagnosed):
+        yield (
+            f"Deaths are not given for {spans(data.years[deaths.isna() & np.isfinite(diagnosed)])}. People "
+            "living with HIV and the undiagnosed share rest on assumed death rates there (see "
+            "--mortality). Infections and the number undiagnosed do not."
+        )
+    if deaths[diagnosed <= 0].sum() > 0.01 * typical["diagnoses"].sum():
+        yield "More deaths are reported than people diagnosed. Check `deaths` before quoting living_with_hiv."
+    if options.delay:
+        yield (
+            f"With diagnoses alone, everything rests on the stated delay of {options.delay:g} years, taken "
+            "to hold throughout. A rise in testing will look like a rise in infections."
+        )
+    elif not data.has_cd4:
+        yield "Without CD4 counts, only the diagnoses with AIDS tell more testing from more infections."
+    before, last = data.counts["hiv"].iloc[-2:]
+    if last < 0.75 * before - 2 * np.sqrt(before) and data.years[-1] not in (*data.dips, *data.steps):
+        yield (
+            f"Diagnoses fall by {1 - last / before:.0%} in the last year. If its reports are still coming "
+            "in, the recent estimates are too low: correct the counts for delay, or give --end "
+            f"{data.years[-2]}."
+        )
+
+
+def fit_cautions(
+    data: Surveillance, baseline: Baseline, posterior: xr.Dataset | None, fitted: pd.DataFrame, level: float
+) -> Iterator[str]:
+    if not baseline.converged:
+        yield "The spline baseline did not converge. Try fewer --knots before quoting it."
+    if not data.settings.spline.lower().startswith("b"):
+        yield "The settings ask for another kind of spline; the baseline uses cubic B-splines."
+    if baseline.deviance > 3 * len(fitted):
+        yield (
+            f"The spline baseline fits poorly: its deviance is {baseline.deviance:,.0f}, for at most "
+            f"{len(fitted)} counts."
+        )
+    if posterior is None:
+        return
+    outside = 1 - fitted["observed"].between(fitted["lower"] - 0.5, fitted["upper"] + 0.5).mean()
+    spread = float(posterior["overdispersion"].median()) if "overdispersion" in posterior else 0
+    if spread > _POOR_FIT or outside > 1 - level + 0.1:
+        how = f"stray from it by {spread:.0%} beyond chance" if spread > _POOR_FIT else "often lie outside it"
+        yield (
+            f"The model fits poorly: counts {how}. Look in the figure of the fit for a change in reporting "
+            "or testing, and see --steps, --dips, --diagnoses-from and --aids-until."
+        )
