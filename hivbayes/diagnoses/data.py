@@ -131,9 +131,8 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
                 f"--steps {year} must lie in {testing_start + 1}-{years[-1]}, once testing began."
             )
     steps = {*options.steps, *(interval.start for interval in settings.intervals if interval.jump)}
-    if (
-        zeros := counts.index[fitted["hiv_with_aids"] & counts.eval("hiv_with_aids == 0 and hiv >= 200")]
-    ).size:
+    zeros = counts.index[fitted["hiv_with_aids"] & counts.eval("hiv_with_aids == 0 and hiv >= 200")]
+    if zeros.size:
         warnings.append(
             f"No diagnosis with AIDS among hundreds, in {spans(zeros)}. If they were not recorded, leave "
             "those cells blank: a zero says that nearly everyone is found early."

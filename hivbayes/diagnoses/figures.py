@@ -23,7 +23,7 @@ NAMES = {
     "cd4_200_349": "CD4 200-349",
     "cd4_under200": "CD4 under 200",
     "aids": "AIDS",
-    "without_cd4": "Diagnoses without a CD4 count",
+    "without_cd4": "Without a CD4 count",
     "hiv_with_aids": "Diagnoses with AIDS",
 }
 LABELS = {
@@ -39,6 +39,8 @@ def sections(result: Result) -> list[Section]:
     def plot(name: str, caption: str, *quantities: str) -> Plot:
         return Plot(name, caption, partial(_curves_figure, result, quantities))
 
+    stages = partial(_parts_figure, result, "undiagnosed_by_stage", "People", "stage", STAGES)
+    rates = partial(_parts_figure, result, "diagnosis_rate", "Rate a year", "band", BANDS)
     latest = f"Estimates for {result.details['end']}"
     return [
         Section(
@@ -57,7 +59,7 @@ def sections(result: Result) -> list[Section]:
             "People living with HIV, and the undiagnosed",
             plots=[
                 plot("undiagnosed", "The undiagnosed at each year's end.", "undiagnosed", "undiagnosed_pct"),
-                Plot("stages", "The undiagnosed by stage of infection.", partial(_stages_figure, result)),
+                Plot("stages", "The undiagnosed by stage of infection.", stages),
                 plot(
                     "living",
                     "People living with HIV at each year's end, diagnosed or not.",
@@ -67,25 +69,16 @@ def sections(result: Result) -> list[Section]:
         ),
         Section(
             "Time to diagnosis",
-            [
-                "The time is what someone infected on 1 January could expect, if diagnosis rates stayed as "
-                "they were."
-            ],
+            ["The time is what someone infected on 1 January could expect, if diagnosis rates stayed."],
             [
                 plot("delay", "Mean time from infection to diagnosis.", "years_to_diagnosis"),
-                Plot(
-                    "rates", "Diagnoses a year for each undiagnosed person.", partial(_rates_figure, result)
-                ),
+                Plot("rates", "Diagnoses a year for each undiagnosed person.", rates),
             ],
         ),
         Section(
             "Fit to the counts",
             plots=[
-                Plot(
-                    "fit",
-                    "Each series that was fitted, in the years in which it was. Bands are for a new count.",
-                    partial(_fit_figure, result),
-                )
+                Plot("fit", "Each fitted series. Bands are for a new count.", partial(_fit_figure, result))
             ],
         ),
     ]
@@ -130,20 +123,10 @@ def _curves_figure(result: Result, quantities: tuple[str, ...]) -> "Figure":
     return figure
 
 
-def _stages_figure(result: Result) -> "Figure":
-    figure, panels = plotting.new_figure(2, 3, height=4.4, sharex=True)
-    for axes, stage in zip(panels, STAGES, strict=True):
-        _draw(axes, result, "undiagnosed_by_stage", "People", stage=stage)
-        axes.set_title(NAMES[stage])
-    plotting.legend(figure)
-    return figure
-
-
-def _rates_figure(result: Result) -> "Figure":
-    figure, panels = plotting.new_figure(2, 2, height=4.4, sharex=True)
-    for axes, band in zip(panels, BANDS, strict=True):
-        _draw(axes, result, "diagnosis_rate", "Rate a year", band=band)
-        axes.set_title(NAMES[band])
+def _parts_figure(result: Result, quantity: str, label: str, dim: str, parts: tuple[str, ...]) -> "Figure":
+    figure, panels = plotting.panel_grid([NAMES[part] for part in parts], label, sharex=True)
+    for axes, part in zip(panels, parts, strict=True):
+        _draw(axes, result, quantity, "", **{dim: part})
     plotting.legend(figure)
     return figure
 
@@ -151,19 +134,16 @@ def _rates_figure(result: Result) -> "Figure":
 def _fit_figure(result: Result) -> "Figure":
     table = result.tables["fitted_counts"]
     series = [name for name in CELLS if (table["series"] == name).any()]
-    columns = min(len(series), 2)
-    rows = -(-len(series) // columns)
-    figure, panels = plotting.new_figure(rows, columns, height=1 + 1.7 * rows)
-    for axes, name in zip(panels, series, strict=False):
+    titles = ["AIDS cases" if name == "aids" else NAMES[name] for name in series]
+    figure, panels = plotting.panel_grid(titles, "Count")
+    for axes, name in zip(panels, series, strict=True):
         counts = table[table["series"] == name].set_index("year")
         counts = counts.reindex(range(counts.index[0], counts.index[-1] + 1))  # gaps stay gaps
         if "estimate" in counts:
             plotting.intervals(axes, counts, f"Posterior median and {100 * result.level:g}% interval")
         plotting.baseline(axes, counts[["mle"]].rename(columns={"mle": "estimate"}), BASELINE)
         plotting.observations(axes, counts.index, counts["observed"])
-        plotting.year_axis(axes, "Count")
-        axes.set(title="AIDS cases" if name == "aids" else NAMES[name], ylim=(0, None))
-    for spare in panels[len(series) :]:
-        spare.remove()
+        plotting.year_axis(axes, "")
+        axes.set_ylim(0, None)
     plotting.legend(figure)
     return figure

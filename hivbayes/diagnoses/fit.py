@@ -106,6 +106,6 @@ COMMAND = Command(
     fit,
     plan,
     sections,
-    headline="infections",
-    additive=ADDITIVE,
+    "infections",
+    ADDITIVE,
 )

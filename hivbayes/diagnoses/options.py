@@ -48,9 +48,7 @@ class DiagnosesOptions(Options):
         default=None,
         description="First year of diagnoses before AIDS: 1984, or as the counts show.",
     )
-    steps: Years = Field(
-        default=(), description="Years in which diagnosis rates may change abruptly."
-    )
+    steps: Years = Field(default=(), description="Years in which diagnosis rates may change abruptly.")
     dips: Years = Field(
         default=(2020, 2021), description="Single years in which diagnosis rates may be out of line, or none."
     )

@@ -81,9 +81,8 @@ def diagnosed_alive(
 def posterior_course(posterior: xr.Dataset) -> tuple[Course, np.ndarray]:
     """The course of each draw, and its natural history."""
     history = posterior["natural_history"].to_numpy() if "natural_history" in posterior else NATURAL_HISTORY
-    return solve_yearly(
-        posterior["infections"].to_numpy(), posterior["diagnosis_rate"].to_numpy(), history
-    ), history
+    infections, rates = (posterior[name].to_numpy() for name in ("infections", "diagnosis_rate"))
+    return solve_yearly(infections, rates, history), history
 
 
 def derive(posterior: xr.Dataset, data: Surveillance, options: DiagnosesOptions) -> xr.Dataset:

@@ -48,7 +48,9 @@ def documented_density(values, data, options):
     return sum(map(np.sum, terms))
 
 
-@pytest.mark.parametrize(("first", "given"), [(1980, {}), (2015, {"overdispersion": False, "progression_sd": 0.2})])
+@pytest.mark.parametrize(
+    ("first", "given"), [(1980, {}), (2015, {"overdispersion": False, "progression_sd": 0.2})]
+)
 def test_the_sampler_sees_the_documented_density_times_the_volume_of_its_coordinates(table, first, given):
     options = DiagnosesOptions.parse(given)
     records = read(table[table["year"] >= first], options)

@@ -2,20 +2,14 @@
 
 import numpy as np
 import pytest
-from pytensor.compile.mode import Mode
 from scipy.special import expit
-from scipy.stats import poisson
 
 import hivbayes
 from hivbayes.diagnoses.data import read
 from hivbayes.diagnoses.fit import plan
-from hivbayes.diagnoses import testing
-from hivbayes.diagnoses.equations import solve_yearly
-from hivbayes.diagnoses.observations import observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.simulate import simulate
-from hivbayes.diagnoses.stages import BANDS, NATURAL_HISTORY, rate_for_delay, years_to_diagnosis
-from hivbayes.sampling import Plan
+from hivbayes.diagnoses.stages import BANDS, rate_for_delay
 from hivbayes.sampling.cache import CachedSampler
 from hivbayes.sampling.target import build_target
 
@@ -122,5 +116,3 @@ def test_the_gradient_matches_finite_differences(table):
     above, below = (compiled.density(compiled.start + sign * steps)[0] for sign in (1, -1))
     gradient = compiled.density(compiled.start[None])[1][0]
     np.testing.assert_allclose(gradient, (above - below) / 2e-5, rtol=1e-4, atol=1e-3)
-
-
