@@ -2,12 +2,14 @@
 
 import logging
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import joblib
 import numpy as np
 import xarray as xr
 
@@ -75,6 +77,8 @@ def sample(plan: Plan, options: SamplingOptions, *, prior: bool = True) -> Fit:
     sampler = choose_sampler(plan, options.sampler)
     tuning, tune, length = plan.tuning, options.tune, 1
     progress, cores = _execution.get()
+    progress = progress and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    cores = min(options.chains, cores or joblib.cpu_count())
     size = options.chains * options.draws * sum(map(math.prod, sampler.shapes.values()))
     most_kept = 1 if size > _LARGE else 2
     attempts: list[dict[str, Any]] = []

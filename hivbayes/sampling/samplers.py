@@ -1,13 +1,11 @@
 """What a sampler does with a target, and the two that need only public interfaces."""
 
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import xarray as xr
 from pymc.pytensorf import compile as compile_graph
@@ -19,7 +17,7 @@ from hivbayes.sampling.target import Key, Target
 type Rows = Callable[[np.ndarray], np.ndarray]
 type Chains = tuple[np.ndarray, xr.Dataset]  # points by chain, draw and axis; and the sampler's statistics
 
-_STATISTICS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept"]
+STATISTICS = ["diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept"]
 _PYMC_STATISTICS = {"lp": "logp", "tree_depth": "depth", "acceptance_rate": "mean_tree_accept"}
 
 
@@ -44,26 +42,12 @@ class Sampler(ABC):
         return dict(zip(self.shapes, unflatten(flat, list(self.shapes.values())), strict=True))
 
 
-def run_nutpie(compiled: Any, tuning: Tuning, *, progress: bool, **settings: Any) -> Chains:
-    """The chains of a compiled model whose one variable is `point`."""
-    trace = nutpie.sample(
-        compiled,
-        progress_bar=progress and (sys.stderr.isatty() or "ipykernel" in sys.modules),
-        adaptation=tuning.adaptation,
-        target_accept=tuning.target_accept,
-        maxdepth=tuning.max_depth,
-        save_warmup=False,
-        **settings,
-    )
-    return _chains(trace, settings, {})
-
-
 def _chains(trace: xr.DataTree, settings: dict[str, Any], names: dict[str, str]) -> Chains:
     points = trace["posterior"]["point"].to_numpy()
     # Both samplers answer Ctrl-C with the draws so far.
     if points.shape[:2] != (settings["chains"], settings["draws"]) or np.isnan(points).any():
         raise KeyboardInterrupt
-    return points, trace["sample_stats"].to_dataset().rename(names)[_STATISTICS].drop_attrs()
+    return points, trace["sample_stats"].to_dataset().rename(names)[STATISTICS].drop_attrs()
 
 
 class PublicSampler(Sampler):
@@ -94,12 +78,26 @@ class PublicSampler(Sampler):
 
     @cached_property
     def _compiled(self) -> Any:
+        import nutpie
+
         return nutpie.compile_pymc_model(self._model, var_names=["point"])
 
     def run(self, tuning: Tuning, *, seed: int, progress: bool, **lengths: Any) -> Chains:
         pm.set_data({"jitter": tuning.jitter}, self._model)
         if self.name == "nutpie":
-            points, statistics = run_nutpie(self._compiled, tuning, seed=seed, progress=progress, **lengths)
+            import nutpie
+
+            trace = nutpie.sample(
+                self._compiled,
+                adaptation=tuning.adaptation,
+                target_accept=tuning.target_accept,
+                maxdepth=tuning.max_depth,
+                seed=seed,
+                progress_bar=progress,
+                save_warmup=False,
+                **lengths,
+            )
+            points, statistics = _chains(trace, lengths, {})
         else:
             trace = pm.sample(
                 model=self._model,
@@ -107,7 +105,7 @@ class PublicSampler(Sampler):
                 init="jitter+adapt_full" if tuning.adaptation == "low_rank" else "jitter+adapt_diag",
                 nuts={"target_accept": tuning.target_accept, "max_treedepth": tuning.max_depth},
                 random_seed=seed,
-                quiet=not (progress and sys.stderr.isatty()),
+                quiet=not progress,
                 compute_convergence_checks=False,
                 **lengths | {"cores": 1},  # a --by worker may start no processes of its own
             )

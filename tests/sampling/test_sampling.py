@@ -106,9 +106,7 @@ FAULTS = {
     "a wrong density": wrong_density,
     "no cache package": lambda patch: patch.setitem(sys.modules, "hivbayes.sampling.cache", None),
     "a name of Numba gone": lambda patch: patch.setattr(store, "CFunc", lambda *_: object()),
-    "a field of nutpie gone": lambda patch: patch.setattr(
-        "hivbayes.sampling.cache.compiled.CompiledPyMCModel", lambda: 0
-    ),
+    "a name of nutpie gone": lambda patch: patch.setattr("hivbayes.sampling.cache.chains._library", object),
 }
 
 

@@ -5,23 +5,21 @@ evaluation of those graphs, and its gradient with finite differences.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
-from nutpie.compile_pymc import CompiledPyMCModel
 from pymc.pytensorf import compile as compile_graph
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.traversal import graph_inputs
 
+from hivbayes.sampling.cache.chains import run_chains
 from hivbayes.sampling.cache.fingerprint import fingerprint
-from hivbayes.sampling.cache.native import Native, copy_code, graph_code
+from hivbayes.sampling.cache.native import Native, graph_code
 from hivbayes.sampling.graphs import Function, flatten, interpreter, substitute
 from hivbayes.sampling.plan import Tuning
-from hivbayes.sampling.samplers import Chains, Sampler, run_nutpie
+from hivbayes.sampling.samplers import Chains, Sampler
 from hivbayes.sampling.target import Target
 
 _interpreted: dict[str, Function] = {}
@@ -57,16 +55,13 @@ class CachedSampler(Sampler):
                 break
         else:
             raise ArithmeticError("it does not give the model's density and gradient")
-        self._for_nutpie = _for_nutpie(self.density, len(self.start))
+        # A private name that has gone must fail now, while another sampler can still be chosen.
+        self.run(
+            Tuning(max_depth=1, jitter=0.01), seed=0, progress=False, chains=1, tune=10, draws=1, cores=1
+        )
 
     def run(self, tuning: Tuning, *, seed: int, progress: bool, **lengths: Any) -> Chains:
-        def start(seed: int) -> np.ndarray:
-            return self.start + np.random.default_rng(seed).uniform(
-                -tuning.jitter, tuning.jitter, len(self.start)
-            )
-
-        compiled = replace(self._for_nutpie, initial_point_func=start)
-        return run_nutpie(compiled, tuning, seed=seed, progress=progress, **lengths)
+        return run_chains(self.density, self.start, tuning, seed=seed, progress=progress, **lengths)
 
 
 class _Graph:
@@ -113,23 +108,3 @@ def _has_its_gradient(density: Native, point: np.ndarray) -> bool:
     slopes = (density(point + moves)[0] - density(point - moves)[0]) / (2 * steps)
     parts = density(point)[1][0] * direction
     return bool((np.abs(slopes - parts.sum()) <= 1e-4 * np.linalg.norm(parts) + 1e-6).any())
-
-
-def _for_nutpie(density: Native, size: int) -> CompiledPyMCModel:
-    """A model whose one variable is `point`."""
-    return CompiledPyMCModel(
-        dims={"point": ("axis",)},
-        compiled_logp_func=density.code,
-        compiled_expand_func=copy_code(),
-        initial_point_func=None,
-        shared_data={},
-        shared_var_keys={},
-        user_data=density.header,
-        n_expanded=size,
-        shape_info=(["point"], [slice(0, size)], [(size,)]),
-        logp_func=density,
-        expand_func=None,
-        _n_dim=size,
-        _shapes={"point": (size,)},
-        _coords={"axis": pd.RangeIndex(size)},
-    )
