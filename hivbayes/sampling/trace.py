@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.pytensorf import extract_obs_data
+from pytensor.graph import ancestors
 
 from hivbayes.sampling.graphs import flatten, interpreter
 from hivbayes.sampling.options import SamplingOptions
@@ -48,6 +49,9 @@ def posterior_groups(
 ) -> dict[str, xr.Dataset]:
     """The log-prior of each free variable, summed over its cells; and all that concerns the observations."""
     groups = {"log_prior": _group(model, recorded, "log_prior")}
+    for variable in model.free_RVs:  # prior sensitivity treats the lower levels of a hierarchy apart
+        has_parent = not set(model.free_RVs).isdisjoint(ancestors(variable.owner.inputs))
+        groups["log_prior"][variable.name].attrs["hierarchical"] = int(has_parent)
     if model.observed_RVs:
         groups["log_likelihood"] = _group(model, recorded, "log_likelihood")
     return groups | _predictive(model, recorded, draws, "posterior", np.random.default_rng([seed, 1]))
