@@ -39,7 +39,7 @@ _LOO_HEADERS = {
     "elpd_difference": "Difference from the best",
     "se_difference": "Its standard error",
     "parameters": "Effective parameters",
-    "high_pareto_k": "Pareto k above 0.7",
+    "high_pareto_k": "High Pareto k",
 }
 
 

@@ -1,21 +1,19 @@
 """The section that says whether the draws can be trusted."""
 
 import math
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivbayes.plotting import COLOURS, new_figure
-from hivbayes.report.loo import MAX_PARETO_K, Loo, standard_error
+from hivbayes.report.loo import Loo, doubt, doubtful, joined
 from hivbayes.report.tables import with_interval
 from hivbayes.results import Plot, Result, Section
 from hivbayes.sampling import Check
-from hivbayes.sampling.checks import diagnose
 
 MIN_BFMI = 0.3
 _CHECK_NAMES = {
@@ -24,7 +22,6 @@ _CHECK_NAMES = {
     "ess_tail": "Smallest tail effective sample size",
     "divergences": "Divergent transitions",
 }
-_RANK_BINS = 20
 
 
 def check_value(check: Check) -> str:
@@ -76,99 +73,59 @@ def diagnostics_section(result: Result, scores: Mapping[str, Loo]) -> Section:
         tables["Parameters that are single numbers"] = _parameter_table(posterior, result.level)
         slowest = next((check.where for check in result.checks if check.name == "ess_bulk"), "")
         if slowest in posterior:
-            energy = tree["sample_stats"]["energy"].to_numpy()
-            text += _energy_remarks(energy)
+            text.append(_energy_remark(tree["sample_stats"]["energy"].to_numpy()))
             caption = (
-                "Rank plot of the variable that mixed most slowly: chains that agree have level bars. "
-                "Energy plot: the sampler explores well when the two distributions are of similar width."
+                "Ranks of the variable that mixed most slowly: chains that agree keep mostly to the grey "
+                "band. Energy: the sampler explores well when the two curves are of similar width."
             )
-            plots.append(Plot("diagnostics", caption, partial(_figure, posterior[slowest], energy)))
+            if "posterior_predictive" in tree:
+                caption += f" Dots are data, on their predicted 50% and {100 * result.level:g}% intervals."
+            plots.append(Plot("diagnostics", caption, partial(_figure, tree, slowest, result.level)))
     if scores:
         tables["Leave-one-out cross-validation (PSIS-LOO)"] = _loo_table(scores)
-        text.append(_loo_remark(Loo.join(list(scores.values()))))
+        text.append(_loo_remark(joined(list(scores.values()))))
     return Section("Can the fit be trusted?", [" ".join(text)], plots, tables)
 
 
 def _parameter_table(posterior: xr.Dataset, level: float) -> pd.DataFrame:
-    """The checks cover every cell of every variable; doing that again here would take most of the time."""
-    scalars = posterior[[name for name, values in posterior.data_vars.items() if values.ndim == 2]]
-    quantiles = [0.5, (1 - level) / 2, (1 + level) / 2]
-    rows = [
-        (
-            name,
-            with_interval(*np.quantile(scalars[name].astype(float), quantiles)),
-            f"{r_hat:.3f}",
-            *np.floor(sizes),
-        )
-        for name, r_hat, *sizes in diagnose(scalars).itertuples(name=None)
-    ]
+    from arviz_stats.base import array_stats
+
+    rows = []
+    for name, variable in posterior.data_vars.items():
+        if variable.ndim == 2 and np.ptp(draws := variable.to_numpy().astype(float)) > 0:
+            with warnings.catch_warnings(action="ignore"):
+                estimate = with_interval(*np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2]))
+                sizes = array_stats.ess(draws), array_stats.ess(draws, method="tail", prob=(0.05, 0.95))
+                rows.append((name, estimate, f"{array_stats.rhat(draws):.3f}", *np.floor(sizes)))
     estimate = f"Median ({100 * level:g}% interval)"
     return pd.DataFrame(rows, columns=["Parameter", estimate, "R-hat", "Bulk ESS", "Tail ESS"])
 
 
 def _loo_table(scores: Mapping[str, Loo]) -> pd.DataFrame:
-    rows = [
-        (
-            name,
-            s.counted,
-            *np.round([s.elpd.sum(), standard_error(s.elpd), s.parameters.sum()], 1),
-            s.doubtful,
-        )
-        for name, s in scores.items()
-    ]
-    columns = ["Data", "Observations", "ELPD", "Standard error", "Effective parameters"]
-    return pd.DataFrame(rows, columns=[*columns, f"Pareto k above {MAX_PARETO_K}"])
+    rows = [(name, s.n_data_points, s.elpd, s.se, s.p, doubtful(s)) for name, s in scores.items()]
+    columns = ["Data", "Observations", "ELPD", "Standard error", "Effective parameters", "High Pareto k"]
+    return pd.DataFrame(rows, columns=columns).round(1)
 
 
 def _loo_remark(score: Loo) -> str:
-    if not score.doubtful:
-        return f"No observation has a Pareto k above {MAX_PARETO_K}, so the LOO score is reliable."
+    if not doubtful(score):
+        return f"{doubt(score)} The LOO score is therefore reliable."
     return (
-        f"Pareto k is above {MAX_PARETO_K} for {score.doubtful} of {score.counted} observations. These have "
-        "a strong hold on the fit, which makes the LOO score unreliable. The intervals do not rest on it."
+        f"{doubt(score)} These have a strong hold on the fit, which makes the LOO score unreliable. "
+        "The intervals do not rest on it."
     )
 
 
-def lowest_bfmi(energy: np.ndarray) -> float:
-    """The Bayesian fraction of missing information of the worst chain."""
+def _energy_remark(energy: np.ndarray) -> str:
     from arviz_stats.base import array_stats
 
     with np.errstate(all="ignore"):
-        return float(np.min(array_stats.bfmi(energy)))
+        lowest = np.min(array_stats.bfmi(energy))
+    poor = f", below {MIN_BFMI}: the tails may be poorly explored" if lowest < MIN_BFMI else ""
+    return f"The lowest BFMI of a chain is {lowest:.2f}{poor}."
 
 
-def _energy_remarks(energy: np.ndarray) -> Iterator[str]:
-    if (bfmi := lowest_bfmi(energy)) < MIN_BFMI:
-        yield f"A chain's BFMI is {bfmi:.2f}, below {MIN_BFMI}: the tails may be poorly explored."
+def _figure(tree: xr.DataTree, slowest: str, level: float) -> Figure:
+    from hivbayes.report.diagnostic_plots import diagnostic_figure  # ArviZ takes seconds to import
 
-
-def _figure(variable: xr.DataArray, energy: np.ndarray) -> Figure:
-    figure, (left, right) = new_figure(1, 2, height=2.2)
-    _ranks(left, variable)
-    levels, steps = (np.histogram(v, 30, density=True) for v in (energy - energy.mean(), np.diff(energy)))
-    right.stairs(*levels, label="Energy", fill=True, color=COLOURS[0], alpha=0.35)
-    right.stairs(*steps, label="Its change", color=COLOURS[1], linewidth=1.1)
-    right.set(xlabel="Energy, centred", yticks=[], title=f"Energy (lowest BFMI {lowest_bfmi(energy):.2f})")
-    right.spines["left"].set_visible(False)
-    right.legend(loc="upper right", handlelength=1.2)
-    return figure
-
-
-def _ranks(axes: Axes, variable: xr.DataArray) -> None:
-    """Of the cell whose chains differ most."""
-    values = variable.transpose("chain", "draw", ...).to_numpy().astype(float, copy=False)
-    values = values.reshape(*values.shape[:2], -1)
-    with np.errstate(all="ignore"):
-        spread = values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1))
-        varies = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values).max(axis=(0, 1))
-    cell = values[..., np.where(varies, np.nan_to_num(spread), -1).argmax()]
-    ranks = pd.Series(cell.ravel()).rank(pct=True).to_numpy().reshape(cell.shape)
-    heights = np.array([np.histogram(row, _RANK_BINS, (0, 1), density=True)[0] for row in ranks])
-    scale, edges = 0.9 / heights.max(), np.linspace(0, 1, _RANK_BINS + 1)
-    chains = np.arange(1, len(ranks) + 1)
-    for chain, row in zip(chains, heights, strict=True):
-        axes.stairs(chain + scale * row, edges, baseline=chain, fill=True, color=COLOURS[0], alpha=0.5)
-    axes.hlines(chains + scale, 0, 1, color="black", linewidth=0.5, linestyle="--")
-    shown = chains[:: math.ceil(len(chains) / 8)]
-    axes.set_yticks(shown + scale / 2, [str(chain) for chain in shown])
-    axes.set(title=f"Ranks of {variable.name}", xlabel="Rank among all draws", ylabel="Chain", xlim=(0, 1))
+    return diagnostic_figure(tree, slowest, level)

@@ -1,66 +1,70 @@
-"""Leave-one-out cross-validation by Pareto-smoothed importance sampling, through ArviZ."""
+"""ArviZ's leave-one-out cross-validation, of the cells that are observations."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Self
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-MAX_PARETO_K = 0.7
+type Loo = Any  # ArviZ's ELPDData
 
 
-@dataclass(frozen=True)
-class Loo:
-    """Each observation's expected log predictive density, Pareto k and effective number of parameters."""
-
-    elpd: np.ndarray
-    pareto_k: np.ndarray
-    parameters: np.ndarray
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        fields = ("elpd", "pareto_k", "parameters")
-        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in fields))
-
-    @property
-    def doubtful(self) -> int:
-        """How many observations the approximation fails for."""
-        return int((~(self.pareto_k <= MAX_PARETO_K)).sum())
-
-    @property
-    def counted(self) -> int:
-        """How many cells are observations. A missing one has a log-likelihood of exactly zero."""
-        return int((self.elpd != 0).sum())
-
-
-def standard_error(pointwise: np.ndarray) -> float:
-    """Of the sum of `pointwise`, without the cells that are not observations."""
-    values = pointwise[pointwise != 0]
-    return float(np.sqrt(values.size * values.var())) if values.size else 0.0
+def observed_cells(log_likelihood: xr.DataArray) -> xr.DataArray:
+    """A cell that is missing or left out has a log-likelihood of exactly zero."""
+    return (log_likelihood != 0).any(["chain", "draw"])
 
 
 def leave_one_out(tree: xr.DataTree | None) -> dict[str, Loo]:
-    """The score of each observed variable. Draws are taken as independent in choosing the tail to smooth."""
+    """The score of each variable that holds an observation. The draws are taken as independent."""
     if tree is None or "log_likelihood" not in tree:
         return {}
-    variables = tree["log_likelihood"].data_vars.items()
-    return {str(name): _score(values) for name, values in variables if values.size}
+    cells = {
+        str(name): values.transpose(..., "chain", "draw").to_numpy()[observed_cells(values).to_numpy()]
+        for name, values in tree["log_likelihood"].data_vars.items()
+    }
+    with warnings.catch_warnings(action="ignore"):
+        return {
+            name: _score(values.astype(float, copy=False)) for name, values in cells.items() if values.size
+        }
 
 
-def _score(log_likelihood: xr.DataArray) -> Loo:
+def _score(values: np.ndarray) -> Loo:
+    """One cell with no tail to smooth would stop `arviz.loo`, so the weights are made cell by cell."""
+    from arviz_stats import loo
     from arviz_stats.base import array_stats
 
-    values = log_likelihood.transpose(..., "chain", "draw").to_numpy().astype(float, copy=False)
-    values = values.reshape(-1, *values.shape[-2:])
-    finite = np.isfinite(values).all(axis=(1, 2))
-    # A likelihood that no parameter moves needs no reweighting.
-    score = Loo(values.mean(axis=(1, 2)), np.where(finite, 0.0, np.nan), np.zeros(len(values)))
-    with warnings.catch_warnings(action="ignore"):
-        for i in np.flatnonzero(finite & (np.ptp(values, axis=(1, 2)) > 1e-10)):
-            try:
-                score.elpd[i], score.pareto_k[i], score.parameters[i] = array_stats.loo(values[i])
-            except ValueError:  # too few draws, or too few distinct ones, to fit a tail
-                score.pareto_k[i] = np.nan
-    return score
+    cells = xr.DataArray(values, dims=("cell", "chain", "draw"), name="cells")
+    weights, pareto_k = xr.full_like(cells, -np.log(values[0].size)), np.full(len(values), np.nan)
+    for cell, own in enumerate(values):
+        if np.ptp(own) <= 1e-10:  # no parameter moves it
+            pareto_k[cell] = 0
+        elif np.isfinite(own).all():
+            with suppress(ValueError):  # too few distinct draws
+                weights.data[cell], pareto_k[cell] = array_stats.psislw(own, axis=(0, 1))
+    tree = xr.DataTree.from_dict({"log_likelihood": cells.to_dataset()})
+    score = loo(
+        tree, pointwise=True, reff=1, log_weights=weights, pareto_k=xr.DataArray(pareto_k, dims="cell")
+    )
+    return replace(score, log_weights=None)
+
+
+def joined(parts: Sequence[Loo]) -> Loo:
+    """One score for the observations of several variables or groups."""
+    elpd, pareto_k = (xr.concat([getattr(p, name) for p in parts], "cell") for name in ("elpd_i", "pareto_k"))
+    total, error, *_ = elpd.azstats.loo_summary(elpd)
+    sums = {name: sum(getattr(part, name) for part in parts) for name in ("p", "n_data_points")}
+    return replace(parts[0], elpd=total, se=error, elpd_i=elpd, pareto_k=pareto_k, **sums)
+
+
+def doubtful(score: Loo) -> int:
+    """How many observations the approximation fails for."""
+    return int((~(score.pareto_k <= score.good_k)).sum())
+
+
+def doubt(score: Loo) -> str:
+    return (
+        f"Pareto k is above {score.good_k:.2g} for {doubtful(score)} of {score.n_data_points} observations."
+    )

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from hivbayes.report.diagnostics import check_value
+from hivbayes.report.priors import has_priors
 from hivbayes.results import Result
 
 _SAMPLING_REFERENCES = (
@@ -19,6 +20,10 @@ _SAMPLING_REFERENCES = (
 LOO_REFERENCE = (
     "Vehtari A, et al. (2017). Practical Bayesian model evaluation using leave-one-out cross-validation "
     "and WAIC. Statistics and Computing 27(5). doi:10.1007/s11222-016-9696-4"
+)
+_POWER_SCALING_REFERENCE = (
+    "Kallioinen N, et al. (2024). Detecting and diagnosing prior and likelihood sensitivity with "
+    "power-scaling. Statistics and Computing 34:57. doi:10.1007/s11222-023-10366-5"
 )
 _ADAPTATIONS = {"diag": "a diagonal", "low_rank": "a low-rank"}
 _FINDINGS = {
@@ -45,6 +50,8 @@ def methods_paragraph(result: Result, with_loo: bool) -> str:
             "Predictive accuracy was estimated by leave-one-out cross-validation with Pareto-smoothed "
             "importance sampling (Vehtari et al. 2017)."
         )
+    if has_priors(result):
+        sentences.append("Sensitivity to the prior was assessed by power-scaling (Kallioinen et al. 2024).")
     if result.failures:
         sentences.append(f"No estimate could be made for {_listed(result.failures)}.")
     return " ".join(filter(None, [*sentences, _software(result.versions, bool(fits))]))
@@ -53,6 +60,7 @@ def methods_paragraph(result: Result, with_loo: bool) -> str:
 def references(result: Result, with_loo: bool) -> list[str]:
     own = [*result.references, *(item for group in result.groups.values() for item in group.references)]
     shared = [*(_SAMPLING_REFERENCES if _sampled(result) else ()), *([LOO_REFERENCE] if with_loo else [])]
+    shared += [_POWER_SCALING_REFERENCE] * has_priors(result)
     return sorted({*own, *shared}, key=str.casefold)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,10 @@ from hivbayes.plotting.style import journal_style
 from hivbayes.report.diagnostics import diagnostics_section, verdict
 from hivbayes.report.figures import finished
 from hivbayes.report.html import PAGE, publish
-from hivbayes.report.loo import leave_one_out
+from hivbayes.report.loo import Loo, leave_one_out
 from hivbayes.report.methods import as_text, methods_paragraph, references
 from hivbayes.report.overview import overview_sections
+from hivbayes.report.priors import prior_sections
 from hivbayes.report.tables import estimates_table, in_words
 from hivbayes.results import Result, Section
 from hivbayes.results.folder import replace_files
@@ -50,18 +52,14 @@ def result_files(result: Result) -> dict[str, bytes | Path]:
 
 def render_report(result: Result) -> dict[str, bytes]:
     """The page, its figures and tables, and the methods text by file name, without those of any groups."""
-    command = find_command(result.command)
-    sections = [*_main_sections(result), _estimates_section(result, command.headline)]
     scores = leave_one_out(result.posterior)
-    if result.checks:
-        sections.append(diagnostics_section(result, scores))
     paragraph, cited = methods_paragraph(result, bool(scores)), references(result, bool(scores))
     files = publish(
         "result.html",
-        sections,
+        list(_sections(result, scores)),
         result.options.get("figure_width", "double"),
         bool(result.options.get("simulated")),
-        title=command.title,
+        title=find_command(result.command).title,
         result=result,
         verdict=verdict(result),
         group_pages={name: f"{group_folder(name)}/{PAGE}" for name in result.groups},
@@ -74,21 +72,23 @@ def render_report(result: Result) -> dict[str, bytes]:
 
 def draw_figure(result: Result, name: str | None = None) -> Figure:
     """The report's first figure, or the one that it saves as figures/NAME.pdf."""
-    sections = [*_main_sections(result), *([diagnostics_section(result, {})] if result.checks else [])]
-    plots = [plot for section in sections for plot in section.plots]
-    if not plots:
-        raise InputError("This result has no figure. Its numbers are in `estimates`.")
-    plot = next((plot for plot in plots if name in (None, plot.name)), None)
-    if plot is None:
-        hint = " Each of `groups` has its own figures." * bool(result.groups)
-        raise InputError(f"{unknown_name('figure', str(name), (plot.name for plot in plots))}{hint}")
-    with journal_style(result.options.get("figure_width", "double")):
-        return finished(plot, bool(result.options.get("simulated")))
+    names = []
+    for plot in (plot for section in _sections(result, {}) for plot in section.plots):
+        if name in (None, plot.name):
+            with journal_style(result.options.get("figure_width", "double")):
+                return finished(plot, bool(result.options.get("simulated")))
+        names.append(plot.name)
+    fault = unknown_name("figure", str(name), names) if names else "This result has no figure."
+    raise InputError(f"{fault}{' Each of `groups` has its own figures.' * bool(result.groups)}")
 
 
-def _main_sections(result: Result) -> list[Section]:
+def _sections(result: Result, scores: Mapping[str, Loo]) -> Iterator[Section]:
     command = find_command(result.command)
-    return overview_sections(result, command.headline) if result.groups else list(command.sections(result))
+    yield from overview_sections(result, command.headline) if result.groups else command.sections(result)
+    yield _estimates_section(result, command.headline)
+    yield from prior_sections(result, command.headline)
+    if result.checks:
+        yield diagnostics_section(result, scores)
 
 
 def _estimates_section(result: Result, headline: str) -> Section:

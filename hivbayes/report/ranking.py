@@ -4,10 +4,9 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-import numpy as np
 import pandas as pd
 
-from hivbayes.report.loo import MAX_PARETO_K, Loo, leave_one_out, standard_error
+from hivbayes.report.loo import Loo, doubt, doubtful, joined, leave_one_out, observed_cells
 from hivbayes.results import Result
 
 COLUMNS = ["result", "data", "elpd", "se", "elpd_difference", "se_difference", "parameters", "high_pareto_k"]
@@ -24,23 +23,17 @@ def rank(named: Mapping[str, Result]) -> tuple[pd.DataFrame, list[str], list[str
     sets = [labels for labels in sharing.values() if len(labels) > 1]
     rows, findings, warnings = [], [], []
     for number, labels in enumerate(sets, 1):
+        from arviz_stats import compare
+
         scores = {label: _score(named[label]) for label in labels}
-        ordered = sorted(labels, key=lambda label: -np.nan_to_num(scores[label].elpd.sum(), nan=-np.inf))
-        best = scores[ordered[0]]
-        for label in ordered:
+        table = compare(scores, method="pseudo-BMA", round_to="none")
+        for label, row in table.iterrows():
             own = scores[label]
-            gap, error = float((own.elpd - best.elpd).sum()), _error_of_difference(own, best)
-            total, parameters = own.elpd.sum(), own.parameters.sum()
-            rows.append(
-                (label, number, total, standard_error(own.elpd), gap, error, parameters, own.doubtful)
-            )
-            if own is not best:
-                findings.append(_finding(ordered[0], label, gap, error))
-            if own.doubtful:
-                warnings.append(
-                    f"The LOO score of {label} is unreliable: Pareto k is above {MAX_PARETO_K} for "
-                    f"{own.doubtful} of {own.counted} observations."
-                )
+            rows.append((label, number, *row[["elpd", "se", "elpd_diff", "dse", "p"]], doubtful(own)))
+            if label != table.index[0]:
+                findings.append(_finding(table.index[0], label, row["elpd_diff"], row["dse"]))
+            if doubtful(own):
+                warnings.append(f"The LOO score of {label} is unreliable: {doubt(own)}")
         if len({named[label].inputs[0].checksum for label in labels if named[label].inputs}) > 1:
             warnings.append(
                 f"{' and '.join(labels)} have the same observations but come from different files. Their LOO "
@@ -65,27 +58,22 @@ def _observations(result: Result) -> str | None:
         tree = fit.posterior
         if tree is None or "observed_data" not in tree or "log_likelihood" not in tree:
             return None
-        if not any(values.size for values in tree["log_likelihood"].data_vars.values()):
+        if not any(observed_cells(values).any() for values in tree["log_likelihood"].data_vars.values()):
             return None
         for name, likelihood in sorted(tree["log_likelihood"].data_vars.items()):
             observed = tree["observed_data"].to_dataset()[name]
             labels = [observed[dim].to_numpy().tolist() for dim in observed.dims]
             # Cells that one run left out and another did not are different data, though stored alike.
-            unused = (likelihood == 0).all(["chain", "draw"]).to_numpy().tolist()
+            used = observed_cells(likelihood).to_numpy().tolist()
             digest.update(
-                repr((group, name, labels, unused, observed.to_numpy().astype(float).tolist())).encode()
+                repr((group, name, labels, used, observed.to_numpy().astype(float).tolist())).encode()
             )
     return digest.hexdigest()
 
 
 def _score(result: Result) -> Loo:
     scores = (leave_one_out(fit.posterior) for _, fit in _fits(result))
-    return Loo.join([own[name] for own in scores for name in sorted(own)])
-
-
-def _error_of_difference(one: Loo, other: Loo) -> float:
-    gaps = (one.elpd - other.elpd)[other.elpd != 0]
-    return float(np.sqrt(gaps.size * gaps.var())) if gaps.size else 0.0
+    return joined([own[name] for own in scores for name in sorted(own)])
 
 
 def _finding(best: str, other: str, gap: float, error: float) -> str:

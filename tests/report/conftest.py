@@ -1,6 +1,7 @@
 """A small analysis with an exact posterior, so that reports are tested without a sampler.
 
-Counts are Poisson around `rate * shape(t)`, with a Gamma(1, 0.001) prior on the rate.
+Counts are Poisson around `rate * shape(t)`, with a Gamma(1, 0.001) prior on the rate. Without another
+`prior`, a result holds no prior or predictive draws.
 """
 
 import sys
@@ -35,11 +36,19 @@ ATTEMPT = {"chains": 4, "tune": 700, "draws": 500, "thin": 1, "adaptation": "dia
 
 
 def exact_fit(
-    counts=COUNTS, growth=0.1, times=None, label="Counts", name="cases.csv", stuck=False, **options
+    counts=COUNTS,
+    growth=0.1,
+    times=None,
+    label="Counts",
+    name="cases.csv",
+    stuck=False,
+    prior=None,
+    **options,
 ):
     counts, random = np.array(counts, dtype=float), np.random.default_rng(1)
     shape = np.exp(growth * np.arange(len(counts)))
-    rate = random.gamma(1 + counts.sum(), 1 / (0.001 + shape.sum()), (4, 500))
+    first, second = prior or (1, 0.001)
+    rate = random.gamma(first + counts.sum(), 1 / (second + shape.sum()), (4, 500))
     rate[0] += stuck * rate.std()
     coords = {"time": times or [str(1990 + i) for i in range(len(counts))]}
     dims = ("chain", "draw", "time")
@@ -52,6 +61,14 @@ def exact_fit(
         "log_likelihood": xr.Dataset({"cases": (dims, stats.poisson.logpmf(counts, means))}, coords),
         "observed_data": xr.Dataset({"cases": ("time", counts)}, coords),
     }
+    if prior:
+        drawn = random.gamma(first, 1 / second, (1, 400))
+        before = {"rate": (dims[:2], drawn), "infections": (dims, drawn[..., None] * shape)}
+        groups["prior"] = xr.Dataset(before, coords)
+        groups["log_prior"] = xr.Dataset(
+            {"rate": (dims[:2], stats.gamma.logpdf(rate, first, scale=1 / second))}
+        )
+        groups["posterior_predictive"] = xr.Dataset({"cases": (dims, random.poisson(means))}, coords)
     fit = Fit(xr.DataTree.from_dict(groups), check_convergence(posterior, 0), (ATTEMPT | {"failed": []},))
     checked = Options(**options)
     estimates = [summarise(posterior[variable], checked.level) for variable in posterior]

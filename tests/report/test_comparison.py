@@ -1,3 +1,4 @@
+import arviz_stats
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +7,8 @@ from scipy import stats
 import hivbayes
 from hivbayes import InputError
 from hivbayes.cli import main
-from hivbayes.report.loo import leave_one_out
+from hivbayes.report import render_report
+from hivbayes.report.loo import doubtful, leave_one_out
 
 
 def exact_loo(counts, growth):
@@ -18,16 +20,34 @@ def exact_loo(counts, growth):
 
 def test_loo_matches_the_closed_form(exact):
     score = leave_one_out(exact.fit().posterior)["cases"]
-    np.testing.assert_allclose(score.elpd, exact_loo(exact.counts, 0.1), atol=0.03)
-    assert score.doubtful == 0
+    np.testing.assert_allclose(score.elpd_i, exact_loo(exact.counts, 0.1), atol=0.03)
+    assert doubtful(score) == 0
 
 
 def test_loo_passes_over_cells_that_are_not_observed_and_flags_an_outlier(exact):
     tree = exact.fit([10, 12, 400]).posterior
     tree["log_likelihood"]["cases"][..., 0] = 0
     score = leave_one_out(tree)["cases"]
-    assert score.counted == 2
-    assert score.pareto_k[2] > 0.7
+    assert score.n_data_points == 2
+    assert score.pareto_k[1] > 0.7
+
+
+def test_loo_is_that_of_arviz_and_survives_a_cell_that_no_parameter_moves(exact):
+    tree = exact.fit().posterior
+    wanted = arviz_stats.loo(tree, reff=1, pointwise=True)
+    score = leave_one_out(tree)["cases"]
+    assert (score.elpd, score.se, score.p) == pytest.approx((wanted.elpd, wanted.se, wanted.p))
+    np.testing.assert_allclose(score.pareto_k, wanted.pareto_k)
+    tree["log_likelihood"]["cases"][..., 0] = -2
+    np.testing.assert_allclose(leave_one_out(tree)["cases"].elpd_i, [-2, *wanted.elpd_i[1:]])
+
+
+def test_without_observations_there_is_no_loo_score(exact):
+    result = exact.fit(prior=(1, 0.001))
+    result.posterior["log_likelihood"]["cases"][...] = 0
+    files = render_report(result)
+    assert not [word for word in (b"LOO", b"Pareto", b"power-scaling") if word in files["report.html"]]
+    assert hivbayes.compare([result, result]).loo.empty
 
 
 def test_the_better_model_ranks_first_by_the_right_margin(exact):
