@@ -1,11 +1,13 @@
 """What a command asks of a file, and which headers answer it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 from typing import Literal, get_args
 
 from hivbayes.errors import InputError
-from hivbayes.tables.vocabulary import FILLERS, HEADERS, key, words
+from hivbayes.tables.grid import Caution
+from hivbayes.tables.vocabulary import FILLERS, HEADERS, HINTS, key, words
 
 Kind = Literal["text", "number", "count", "integer", "flag", "date"]
 
@@ -86,6 +88,7 @@ def match_columns(
 ) -> dict[str, int]:
     """The position of each column that the headers hold. `named` holds the user's choices; "" is none."""
     found: dict[str, int] = {}
+    numbered = {f"column{i + 1}": i for i in range(len(headers))}
     for column in columns:
         if named.get(column.name):
             position = find_header(named[column.name], headers)
@@ -94,6 +97,8 @@ def match_columns(
                     f"--column {column.name}={named[column.name]} names no column. Found: {listed(headers)}."
                 )
             found[column.name] = position
+        elif key(column.name) in numbered:
+            found[column.name] = numbered[key(column.name)]
     for sign in _SIGNS:
         for column in sorted(columns, key=lambda column: not column.required):
             if column.name in found or column.name in named:
@@ -109,6 +114,31 @@ def match_columns(
             if free:
                 found[column.name] = free[0]
     return found
+
+
+def overlooked(columns: Sequence[Column], unused: Sequence[str]) -> Iterator[Caution]:
+    """An optional column under a header that is nearly right would be passed over, and change the result.
+
+    A header is offered for one column, and a hint of its own counts for more than a shared word.
+    """
+    signs: tuple[Callable[[str, str], bool], ...] = (
+        lambda name, header: any(hint in key(header) for hint in HINTS.get(name, ())),
+        lambda name, header: SequenceMatcher(None, key(name), key(header)).ratio() >= 0.8,
+        lambda name, header: key(name) in words(header),
+    )
+    offers: dict[str, str] = {}
+    for sign in signs:
+        for column in columns:
+            free = [
+                header for header in unused if header not in offers.values() and sign(column.name, header)
+            ]
+            if free and column.name not in offers:
+                offers[column.name] = free[0]
+    for name, header in offers.items():
+        yield Caution(
+            f"The column {header!r} is not used. If it holds {name!r}, give --column "
+            f"{quoted(f'{name}={header}')}."
+        )
 
 
 def listed(names: Sequence[str], most: int = 20) -> str:

@@ -2,24 +2,17 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
+from hivbayes.tables.block import Block
 from hivbayes.tables.columns import Column
-from hivbayes.tables.dates import parse_dates, parse_periods
-from hivbayes.tables.grid import Caution, CellError, row_list, shown
-from hivbayes.tables.layout import Block
+from hivbayes.tables.dates import parse_dates
+from hivbayes.tables.grid import Caution, CellError, shown
 from hivbayes.tables.numbers import NumberStyle, is_missing, parse_numbers, readings
-from hivbayes.tables.periods import UNITS, has_remark, parse_month, parse_period, parse_quarter, plain
+from hivbayes.tables.periods import plain
 from hivbayes.tables.vocabulary import FLAGS, FREE_TEXT, is_total
-
-_PARTS: dict[str, tuple[int, Callable[[str], int | None]]] = {
-    "quarter": (4, parse_quarter),
-    "month": (12, parse_month),
-}
 
 
 def convert_columns(
@@ -31,34 +24,22 @@ def convert_columns(
     factors: Mapping[str, float],
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Each column's values, and the bounds of the columns that have censored cells."""
-    integers = {column.name for column in columns if column.kind == "integer" and not column.missing_ok}
-    calendar = [name for name in ("year", *_PARTS) if name in integers and "year" in integers & found.keys()]
-    data = convert_periods(block, found, calendar, date_order) if calendar else {}
-    bounds = {}
-    for column in columns:
-        if column.name in found and column.name not in calendar:
-            with in_column(block, found[column.name]) as cells:
-                if column.name == "age_group" and not column.required and all(map(is_total, set(cells))):
-                    block.notes.append(f"{block.headers[found[column.name]]!r} is a total in every row.")
-                    continue
-                data[column.name], limits, notes = convert(
-                    cells, column, style, date_order, factors.get(column.name, 1)
-                )
-            if notes:
-                kind = Caution if any(isinstance(note, Caution) for note in notes) else str
-                block.notes.append(kind(f"In {block.headers[found[column.name]]!r}, {'; '.join(notes)}."))
-            if limits is not None:
-                bounds[column.name] = limits
+    data, bounds = {}, {}
+    for column in (column for column in columns if column.name in found):
+        header = block.headers[found[column.name]]
+        with block.column(found[column.name]) as cells:
+            if column.name in ("age", "age_group") and not column.required and all(map(is_total, set(cells))):
+                block.notes.append(f"{header!r} is a total in every row.")
+                continue
+            data[column.name], limits, notes = convert(
+                cells, column, style, date_order, factors.get(column.name, 1)
+            )
+        if notes:
+            kind = Caution if any(isinstance(note, Caution) for note in notes) else str
+            block.notes.append(kind(f"In {header!r}, {'; '.join(notes)}."))
+        if limits is not None:
+            bounds[column.name] = limits
     return data, bounds
-
-
-@contextmanager
-def in_column(block: Block, position: int) -> Iterator[list[str]]:
-    """Give a column's cells, and put the row and header on any error in one of them."""
-    try:
-        yield block.cells(position)
-    except CellError as error:
-        raise block.error(str(error), error.position, position) from None
 
 
 def convert(
@@ -144,75 +125,7 @@ def _check_range(values: np.ndarray, cells: Sequence[str], column: Column) -> No
     for wrong, cause in faults:
         if wrong.any():
             position = int(wrong.argmax())
-            raise CellError(position, f"{shown(cells[position])} {cause}. Correct it.")
-
-
-def convert_periods(
-    block: Block, found: Mapping[str, int], allowed: Sequence[str], date_order: str | None
-) -> dict[str, np.ndarray]:
-    """Whole numbers for `year` and for `quarter` or `month`, however the file spreads them over columns."""
-    parts = {name: _parts(block, found[name], name) for name in _PARTS if name in found and name in allowed}
-    with in_column(block, found["year"]) as cells:
-        if parts and not all(cells):
-            _fill_years_down(cells, parts.get("month", parts.get("quarter", np.empty(0))))
-            block.notes.append("A year written once applies to the rows under it.")
-        periods, notes = parse_periods(cells, date_order)
-        if remarked := {cell for cell in set(cells) if has_remark(cell)}:
-            rows = row_list([n for n, cell in zip(block.numbers, cells, strict=True) if cell in remarked])
-            block.notes.append(
-                Caution(
-                    f"The period has a remark or footnote mark in {rows}. Check that its count is complete."
-                )
-            )
-        frequency = periods[0].frequency
-        index = np.array([period.index for period in periods], dtype=np.int64)
-        if frequency > 1:
-            unit = UNITS[frequency]
-            if unit not in allowed:
-                raise CellError(
-                    0, f"{shown(cells[0])} is a {unit}, but whole years are needed. Give one row a year."
-                )
-            own = index % frequency + 1
-            if unit in parts and (differs := parts[unit] != own).any():
-                raise CellError(
-                    int(differs.argmax()), f"the period disagrees with the {unit} column. Correct one."
-                )
-            parts[unit] = own
-        if len(parts) == 2 and (differs := (parts["month"] + 2) // 3 != parts.pop("quarter")).any():
             raise CellError(
-                int(differs.argmax()), "the month is not in the quarter given. Correct one of them."
+                position,
+                f"{shown(cells[position])} {cause}. Correct it, or name it with --missing if it is a code.",
             )
-    block.notes += [f"In {block.headers[found['year']]!r}, {note}." for note in notes]
-    years = index // frequency
-    for name in parts.keys() & found.keys():
-        with in_column(block, found[name]) as cells:
-            for position, cell in enumerate(cells):
-                if (period := parse_period(cell)) and period.year != years[position]:
-                    raise CellError(
-                        position, f"{shown(cell)} is not in {years[position]}. Correct one of them."
-                    )
-    return {"year": years} | parts
-
-
-def _parts(block: Block, position: int, name: str) -> np.ndarray:
-    frequency, parse = _PARTS[name]
-    with in_column(block, position) as cells:
-        known = {}
-        for cell in dict.fromkeys(cells):
-            whole = parse_period(cell)
-            known[cell] = (
-                whole.index % frequency + 1 if whole and whole.frequency == frequency else parse(cell)
-            )
-            if known[cell] is None and readings(cell).get(".") in range(1, frequency + 1):
-                known[cell] = int(readings(cell)["."])
-            if known[cell] is None:
-                what = f"{shown(cell)} is not a {name}" if cell else f"the {name} is missing"
-                raise CellError(cells.index(cell), f"{what}. Write a number from 1 to {frequency}.")
-    return pd.Series(cells).map(known).to_numpy(dtype=np.int64)
-
-
-def _fill_years_down(cells: list[str], parts: np.ndarray) -> None:
-    """A blank year is the one above only while the quarter or month goes on rising."""
-    for position in range(1, len(cells)):
-        if not cells[position] and parts[position] > parts[position - 1]:
-            cells[position] = cells[position - 1]

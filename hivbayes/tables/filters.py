@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 
 from hivbayes.errors import InputError
+from hivbayes.tables.block import Block
 from hivbayes.tables.columns import find_header, listed, quoted
+from hivbayes.tables.dates import date_readings
 from hivbayes.tables.grid import Caution, row_list
-from hivbayes.tables.layout import Block
 from hivbayes.tables.numbers import readings
-from hivbayes.tables.periods import parse_period, plain
+from hivbayes.tables.periods import Period, parse_half, parse_period, plain
+from hivbayes.tables.vocabulary import is_total, is_undated
 
 
 def split_condition(name: str) -> tuple[str, str]:
@@ -15,17 +17,21 @@ def split_condition(name: str) -> tuple[str, str]:
     return (name[:-1].strip(), f"{name[-1]}=") if name.endswith(("!", "<", ">")) else (name, "=")
 
 
+def position_of(name: str, block: Block, found: Mapping[str, int], option: str) -> int:
+    """The column that an option names, by its header or by the command's name for it."""
+    position = find_header(name, block.headers)
+    position = found.get(name) if position is None else position
+    if position is None:
+        raise InputError(f"{option} names {name!r}, which is not a column. Found: {listed(block.headers)}.")
+    return position
+
+
 def filter_rows(block: Block, found: Mapping[str, int], where: Mapping[str, str]) -> set[int]:
     """Keep the rows that `where` asks for. Gives the positions of the columns whose values it picks."""
     picked = set()
     for number, (condition, wanted) in enumerate(where.items()):
         name, sign = split_condition(condition)
-        position = find_header(name, block.headers)
-        position = found.get(name) if position is None else position
-        if position is None:
-            raise InputError(
-                f"--where names {name!r}, which is not a column. Found: {listed(block.headers)}."
-            )
+        position = position_of(name, block, found, "--where")
         cells = block.cells(position)
         present = list(dict.fromkeys(cells))
         if sign in ("=", "!="):
@@ -49,7 +55,9 @@ def filter_rows(block: Block, found: Mapping[str, int], where: Mapping[str, str]
                         "applies there too, fill it in."
                     )
                 )
-        block.keep(kept)
+        block.leave_out(
+            [i for i, cell in enumerate(cells) if cell not in accepted], f"not chosen by {header!r}"
+        )
         block.notes.append(f"Kept {len(kept)} of {len(cells)} rows by their {header!r}.")
     return picked
 
@@ -71,9 +79,19 @@ def _same(cell: str, value: str) -> bool:
     if plain(cell) == plain(value):
         return True
     if period := parse_period(value):
-        own = parse_period(cell)
-        return own is not None and period.start <= own.start and own.end <= period.end
+        times = _times(cell)
+        return bool(times) and all(period.start <= start and end <= period.end for start, end in times)
     return bool(readings(value)) and readings(cell) == readings(value)
+
+
+def _times(cell: str) -> list[tuple[float, float]]:
+    """The start and end, in years, of what a cell may name. A date stands for its month."""
+    if period := parse_period(cell):
+        return [(period.start, period.end)]
+    if half := parse_half(cell):
+        return [(half / 2, (half + 1) / 2)]
+    months = (Period(12, 12 * date.year + date.month - 1) for date in date_readings(cell).values())
+    return [(month.start, month.end) for month in months]
 
 
 def _within_limit(block: Block, position: int, sign: str, limit: str) -> set[str]:
@@ -83,13 +101,17 @@ def _within_limit(block: Block, position: int, sign: str, limit: str) -> set[str
         raise InputError(f"--where needs a number or a period after {sign}, not {limit!r}.")
     cells, accepted = block.cells(position), set()
     for cell in set(cells):
-        own, values = parse_period(cell), set(readings(cell).values())
-        if period and own and (own.frequency >= period.frequency):
-            sides = {own.start >= period.start if sign == ">=" else own.end <= period.end}
+        times, values = _times(cell) if period else [], set(readings(cell).values())
+        if period and times and times[0][1] - times[0][0] < 1 / period.frequency + 1e-9:
+            sides = {start >= period.start if sign == ">=" else end <= period.end for start, end in times}
         elif values and number is not None:
             sides = {value >= number if sign == ">=" else value <= number for value in values}
         else:
-            sides = {True, False} if any(map(str.isdigit, cell)) else {True}
+            sides = (
+                {True}
+                if is_undated(cell) or is_total(cell) or not any(map(str.isdigit, cell))
+                else {True, False}
+            )
         if len(sides) > 1:
             message = f"{str(cell)!r} cannot be compared with {limit}. Name the rows with = or != instead."
             raise block.error(message, cells.index(cell), position)

@@ -1,5 +1,6 @@
 """Cells as they lie in a file, before any has a meaning, and the limits on their number."""
 
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from hivbayes.errors import InputError
@@ -29,6 +30,27 @@ class Caution(str):
     __slots__ = ()
 
 
+class Line(int):
+    """A row's number in one of several files or sheets, which sorts by file and prints with its name."""
+
+    _STRIDE = 10 * MAX_ROWS
+    file: str
+
+    @classmethod
+    def of(cls, place: int, number: int, file: str) -> "Line":
+        line = cls(place * cls._STRIDE + number)
+        line.file = file
+        return line
+
+    @classmethod
+    def among(cls, files: Sequence[str], number: int) -> int:
+        """The row that a frame's index holds as a plain number."""
+        return cls.of(0, number, files[number // cls._STRIDE]) if files else number
+
+    def __str__(self) -> str:
+        return f"{self % self._STRIDE} of {self.file}"
+
+
 @dataclass
 class Grid:
     """Rows of trimmed cells, with the number that a user sees beside each row."""
@@ -38,7 +60,12 @@ class Grid:
     notes: list[str] = field(default_factory=list)
     separator: str | None = None
     doubt: str | None = None  # why letters outside ASCII cannot be trusted
+    guessed: bool = False  # whether the code page was chosen by the look of its words
     formats_known: bool = True  # whether percentages can be told from fractions
+
+
+FindHeader = Callable[[Grid], tuple[int, int]]
+"""Gives the position of a grid's header row, and how many of the wanted columns it names."""
 
 
 class CellError(Exception):
@@ -59,7 +86,7 @@ class RowError(InputError):
 
 def located(name: str, message: str, row: int | None = None, column: str | None = None) -> InputError:
     """The error whose message starts with the file, row and column."""
-    place = name + (f", row {row}" if row is not None else "") + (f", column {column!r}" if column else "")
+    place = name + (f", row {row!s}" if row is not None else "") + (f", column {column!r}" if column else "")
     return InputError(f"{place}: {message}")
 
 
@@ -84,7 +111,7 @@ def shown(cell: str) -> str:
     return repr(str(cell) if len(cell) <= 40 else cell[:37] + "...")
 
 
-def row_list(numbers: list[int]) -> str:
+def row_list(numbers: Iterable[int]) -> str:
     """Row numbers for a note: "row 3", "rows 1-4, 9"."""
     numbers = sorted(set(numbers))
     runs: list[list[int]] = []
@@ -93,6 +120,6 @@ def row_list(numbers: list[int]) -> str:
             runs[-1][1] = number
         else:
             runs.append([number, number])
-    text = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in runs[:8])
+    text = ", ".join(str(a) if a == b else f"{str(a).split()[0]}-{b!s}" for a, b in runs[:8])
     more = f" and others, {len(numbers)} in all" if len(runs) > 8 else ""
     return f"row{'s' * (len(numbers) > 1)} {text}{more}"

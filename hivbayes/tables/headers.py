@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from hivbayes.tables.dates import date_readings, is_period
 from hivbayes.tables.numbers import is_value, readings
-from hivbayes.tables.periods import parse_period
+from hivbayes.tables.periods import parse_half, parse_period
+from hivbayes.tables.vocabulary import is_total, is_undated
 
 SUBHEADER = "subheader"
 
@@ -26,10 +27,38 @@ def periods_across(row: Sequence[str]) -> list[int]:
         readings(cell) for i, cell in enumerate(row) if i > found[0] and not is_period(cell)
     ):
         return []
-    years = [(parse_period(row[i]) or next(iter(date_readings(row[i]).values()))).year for i in found]
+    years = [year_of(row[i]) for i in found]
     steps = [b - a for a, b in pairwise(years)]
     repeats = 2 * len(set(years)) <= len(years)
     return found if min(steps) >= 0 or max(steps) <= 0 or len(found) > 4 or repeats else []
+
+
+def year_of(cell: str) -> int:
+    """The year of a cell that `is_period`."""
+    named = parse_period(cell) or next(iter(date_readings(cell).values()), None)
+    return named.year if named else (parse_half(cell) or 0) // 2
+
+
+def joined(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
+    """Two rows of headers as one. What heads every column alike tells none apart, and is left off."""
+    width = max(len(upper), len(lower))
+    upper, lower = _spanned(_padded(upper, width), _padded(lower, width)), _padded(lower, width)
+    common = len(set(upper) - {""}) == 1
+    pairs = zip(upper, lower, strict=True)
+    return [
+        (below or above) if common else " ".join(dict.fromkeys(filter(None, (above, below))))
+        for above, below in pairs
+    ]
+
+
+def names_columns(row: Sequence[str], data: Sequence[Sequence[str]]) -> bool:
+    """Whether a row has no number, but words above at least two columns of numbers."""
+    if any(readings(cell) or is_period(cell) for cell in row):
+        return False
+    typed = [
+        cell for i, cell in enumerate(row) if any(i < len(cells) and readings(cells[i]) for cells in data)
+    ]
+    return sum(bool(cell) and not is_value(cell) for cell in typed) >= 2
 
 
 def with_row_above(above: Sequence[str], row: Sequence[str]) -> Headers:
@@ -56,17 +85,15 @@ def with_row_below(row: Sequence[str], below: Sequence[str], data: Sequence[Sequ
         return None
     if periods and (parts := _numbered_parts([spanned[i] for i in periods], [below[i] for i in periods])):
         below = [parts[periods.index(i)] if i in periods else cell for i, cell in enumerate(below)]
-    typed = [i for i in range(width) if any(i < len(cells) and readings(cells[i]) for cells in data)]
-    if any(readings(cell) or is_period(cell) for cell in below):
+    if not names_columns(below, data):
         return None
-    if sum(bool(below[i]) and not is_value(below[i]) for i in typed) < 2:
-        return None
-    joined = [" ".join(dict.fromkeys(filter(None, pair))) for pair in zip(spanned, below, strict=True)]
-    finer = [i for i in periods if (period := parse_period(joined[i])) and period.frequency > 1]
+    names = [" ".join(dict.fromkeys(filter(None, pair))) for pair in zip(spanned, below, strict=True)]
+    finer = [i for i in periods if (period := parse_period(names[i])) and period.frequency > 1]
     if not periods or 2 * len(finer) > len(periods):
-        return Headers(joined)
+        return Headers(names)
+    periods += [i for i in range(periods[0], width) if is_total(spanned[i]) or is_undated(spanned[i])]
     return Headers(
-        [spanned[i] if i in periods else name for i, name in enumerate(joined)],
+        [spanned[i] if i in periods else name for i, name in enumerate(names)],
         [cell if i in periods else "" for i, cell in enumerate(below)],
     )
 

@@ -2,19 +2,24 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from functools import reduce
+from itertools import islice, pairwise
 
 from hivbayes.errors import InputError
+from hivbayes.tables.account import HEADERS, Ledger
+from hivbayes.tables.block import Block
 from hivbayes.tables.columns import Column, recognises
 from hivbayes.tables.dates import is_period
 from hivbayes.tables.grid import Caution, Grid, RowError, row_list
 from hivbayes.tables.headers import (
     Headers,
+    joined,
+    names_columns,
     numbers_the_columns,
     periods_across,
     with_row_above,
     with_row_below,
+    year_of,
 )
 from hivbayes.tables.numbers import is_value, readings
 from hivbayes.tables.options import ReadOptions
@@ -22,37 +27,7 @@ from hivbayes.tables.periods import plain
 from hivbayes.tables.vocabulary import FOOTNOTE, UNIT, is_total, key
 
 HEADER_SEARCH_ROWS = 100
-
-
-@dataclass
-class Block:
-    """A rectangle of data under its headers."""
-
-    headers: list[str]
-    rows: list[list[str]]
-    numbers: list[int]
-    notes: list[str]
-    # After reshaping: for a column, the row and header under which each of its cells stood in the file.
-    origins: dict[int, list[tuple[int, str]]] = field(default_factory=dict)
-    subheaders: list[str] = field(default_factory=list)
-    # For a column, what else the file says of it: its unit, or the title of a table that holds nothing else.
-    captions: dict[int, list[str]] = field(default_factory=dict)
-    titles: list[str] = field(default_factory=list)
-
-    def cells(self, position: int) -> list[str]:
-        return [row[position] for row in self.rows]
-
-    def keep(self, kept: Sequence[int]) -> None:
-        """Keep the rows at these positions."""
-        self.rows = [self.rows[i] for i in kept]
-        self.numbers = [self.numbers[i] for i in kept]
-        self.origins = {column: [places[i] for i in kept] for column, places in self.origins.items()}
-
-    def error(self, message: str, position: int, column: int) -> RowError:
-        """The error for one cell, at the place where the user will find it."""
-        if column in self.origins:
-            return RowError(message, *self.origins[column][position])
-        return RowError(message, self.numbers[position], self.headers[column])
+_YEAR = Column("year")
 
 
 def locate_header(grid: Grid, columns: Sequence[Column], options: ReadOptions) -> tuple[int, int]:
@@ -71,7 +46,17 @@ def locate_header(grid: Grid, columns: Sequence[Column], options: ReadOptions) -
         count += sum(len(label) < 200 and key(label) in asked for label in labels)
         # Counts such as 1990 and 2004 look like years too, but then a header as wide stands above them.
         fresh = above is None or widths[above] < widths[position] or position - above > 1
-        return count + 2 * bool(by_year and fresh and not data_seen and periods_across(row))
+        across = by_year and fresh and not data_seen and periods_across(row)
+        return count + 2 * bool(across and not heads_years(position))
+
+    def heads_years(position: int) -> bool:
+        """Whether a column of years begins soon after this row, which is then a title that lists them."""
+        later = [grid.rows[i] for i in filled if i > position][:8]
+        return any(
+            recognises(_YEAR, header) and is_period(cell) and not any(map(readings, row))
+            for row, under in pairwise(later)
+            for header, cell in zip(row, under, strict=False)
+        )
 
     data_seen = False
     if options.header_row is not None:
@@ -91,81 +76,158 @@ def locate_header(grid: Grid, columns: Sequence[Column], options: ReadOptions) -
     return best, best_merit[0]
 
 
-def cut_block(grid: Grid, header: int) -> Block:
-    """The non-empty rows under the header row, all as wide as the widest."""
-    if not any(map(any, grid.rows)):
+def cut_block(grid: Grid, header: int, ledger: Ledger, sure: bool) -> Block:
+    """The non-empty rows under the header row, all as wide. Unless `sure`, that row may itself be data."""
+    filled = [i for i, row in enumerate(grid.rows) if any(row)]
+    if not filled:
         raise InputError("the file is empty. It needs a row of headers and rows of data.")
     if header < 0 or not any(grid.rows[header]):
         raise InputError(
             "--header-row names an empty row. Give the number of the row that holds the headers."
         )
     notes = list(grid.notes)
-    body = [i for i in range(header + 1, len(grid.rows)) if any(grid.rows[i])]
-    found, top = _read_headers(grid, header, body)
-    headers, body = found.names, [i for i in body if i not in top]
-    titles = [i for i in range(top[0]) if any(grid.rows[i])]
-    if titles or len(top) > 1:
-        skipped = f"; skipped above them: {row_list([grid.numbers[i] for i in titles])}" if titles else ""
-        notes.append(f"Headers are in {row_list([grid.numbers[i] for i in top])}{skipped}.")
-    if repeats := {i for i in body if any(grid.rows[i] == grid.rows[own] for own in top)}:
-        notes.append(f"Skipped as repeats of the headers: {row_list([grid.numbers[i] for i in repeats])}.")
-        body = [i for i in body if i not in repeats]
+
+    def skip(rows: Sequence[int], what: str) -> None:
+        nonlocal filled
+        if rows:
+            ledger.record_rows(grid, rows, what)
+            notes.append(f"Skipped as {what}: {row_list(grid.numbers[i] for i in rows)}.")
+            gone = set(rows)
+            filled = [i for i in filled if i not in gone]
+
+    def text_of(rows: Sequence[int]) -> list[str]:
+        return [", ".join(filter(None, dict.fromkeys(grid.rows[i]))) for i in rows]
+
+    if not sure:
+        _refuse_late_headers(grid, filled)
+    first = None if sure else _first_without_headers(grid, filled, header)
+    if first is None:
+        found, top = _read_headers(grid, header, [i for i in filled if i > header])
+        ledger.record_rows(grid, top, HEADERS)
+        filled = [i for i in filled if i not in top]
+    else:
+        found, top = Headers([""] * max(len(grid.rows[i]) for i in filled if i >= first)), []
+        notes.append("The file has no row of headers, so its columns go by their numbers.")
+    headers, titles = found.names, [i for i in filled if i < (top[0] if first is None else first)]
+    if top and (titles or len(top) > 1):
+        notes.append(f"Headers are in {row_list(grid.numbers[i] for i in top)}.")
+    skip(titles, "titles")
+    skip([i for own in top for i in filled if grid.rows[i] == grid.rows[own]], "repeats of the headers")
     captions = {}
-    if body and all(UNIT.fullmatch(plain(cell)) for cell in grid.rows[body[0]] if cell):
-        captions = {position: [cell] for position, cell in enumerate(grid.rows[body[0]])}
-        notes.append(f"Skipped as units: row {grid.numbers[body.pop(0)]}.")
-    if body and numbers_the_columns(grid.rows[body[0]], headers):
-        notes.append(f"Skipped as numbers of the columns: row {grid.numbers[body.pop(0)]}.")
-    remarks = _remarks(grid, body, len(headers))
-    if remarks:
-        notes.append(f"Skipped as notes: {row_list([grid.numbers[i] for i in remarks])}.")
-    body = [i for i in body if i not in remarks]
-    if not body:
+    if filled and all(UNIT.fullmatch(plain(cell)) for cell in grid.rows[filled[0]] if cell):
+        captions = {position: [cell] for position, cell in enumerate(grid.rows[filled[0]])}
+        skip(filled[:1], "units")
+    if filled and numbers_the_columns(grid.rows[filled[0]], headers):
+        skip(filled[:1], "numbers of the columns")
+    footnotes = sorted(_remarks(grid, filled, len(headers))) if filled else []
+    skip(footnotes, "notes")
+    remarks = text_of([*titles, *(i for i in top if len(set(grid.rows[i]) - {""}) == 1), *footnotes][:500])
+    if not filled:
         raise InputError(f"no data under the headers in row {grid.numbers[header]}. Add rows of data.")
-    rows = []
-    for i in body:
+    rows, width = [], len(headers)
+    for i in filled:
         row = grid.rows[i]
-        if any(row[len(headers) :]):
+        if any(row[width:]):
             raise RowError(
-                f"{len(row)} cells under {len(headers)} headers. Put quotes around any cell that holds the "
+                f"{len(row)} cells under {width} headers. Put quotes around any cell that holds the "
                 "separator (a decimal comma, say), or add the missing header.",
                 grid.numbers[i],
             )
-        rows.append(row[: len(headers)] + [""] * (len(headers) - len(row)))
-    if short := [grid.numbers[i] for i in body if any(headers[len(grid.rows[i]) :])]:
+        rows.append(row[:width] + [""] * (width - len(row)))
+    if short := [grid.numbers[i] for i in filled if any(headers[len(grid.rows[i]) :])]:
         notes.append(Caution(f"Cells absent from the end of {row_list(short)} are taken as blank."))
-    headers = [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(headers)]
-    block = Block(headers, rows, [grid.numbers[i] for i in body], notes, {}, found.subheaders, captions)
-    block.titles = [cell for i in titles for cell in dict.fromkeys(grid.rows[i]) if cell]
-    return block
+    return Block(
+        [" ".join(name.split()) or f"column {i + 1}" for i, name in enumerate(headers)],
+        rows,
+        [grid.numbers[i] for i in filled],
+        ledger.places(grid, filled, width),
+        ledger,
+        notes,
+        subheaders=found.subheaders,
+        captions=captions,
+        remarks=remarks,
+        headed=first is None,
+    )
+
+
+def _refuse_late_headers(grid: Grid, filled: list[int]) -> None:
+    """Rows of prose all through the search, with the table under them."""
+    first = next((n for n, i in enumerate(filled) if sum(map(_valued, grid.rows[i])) > 1), 0)
+    widths = [sum(map(bool, grid.rows[i])) for i in filled[: first + 1]]
+    if first > HEADER_SEARCH_ROWS and 2 * widths.count(1) > first:
+        raise InputError(
+            f"no headers in the first {HEADER_SEARCH_ROWS} rows, the limit of the search. Name their row, as "
+            f"in --header-row {grid.numbers[filled[first - 1]]}."
+        )
+
+
+def _first_without_headers(grid: Grid, filled: list[int], header: int) -> int | None:
+    """The first row of data, if the row that should hold the headers is like those under it."""
+    wide = next((i for i in filled[:HEADER_SEARCH_ROWS] if sum(map(bool, grid.rows[i])) > 1), header)
+    for start in dict.fromkeys((min(wide, header), wide, header)):
+        row, *under = (grid.rows[i] for i in islice((i for i in filled if i >= start), 4))
+        columns = list(zip(row, *under, strict=False))
+        if not under or any(
+            cells[0] and not _valued(cells[0]) and any(map(readings, cells)) for cells in columns
+        ):
+            continue
+        for cells in (cells for cells in columns if all(map(is_period, cells))):
+            # Counts under a header of years may look like years, but do not go on as years do.
+            if not periods_across(row) or all(abs(year_of(a) - year_of(b)) <= 1 for a, b in pairwise(cells)):
+                return start
+    return None
 
 
 def _read_headers(grid: Grid, header: int, body: list[int]) -> tuple[Headers, list[int]]:
-    """The columns' names, and the positions of the rows that give them."""
-    row, above = grid.rows[header], grid.rows[header - 1] if header else []
+    """The columns' names, and the positions of the rows that give them: up to four."""
+    top = [header]
+    while top[0] and len(top) < 3 and not periods_across(grid.rows[top[0]]):
+        if not any(periods_across(row) for row in grid.rows[max(header - 2, 0) : top[0]]):
+            break
+        top.insert(0, top[0] - 1)
     data = [grid.rows[i] for i in body[:20]]
-    if periods_across(above) and (both := with_row_below(above, row, data)):
-        return both, [header - 1, header]
-    if data and (both := with_row_below(row, data[0], data[1:])):
-        return both, [header, body[0]]
-    return with_row_above(above, row), [header]
+    lower = [*top[1:], *body[:2]]
+    deepest = next((n for n, i in enumerate(lower) if not names_columns(grid.rows[i], data)), len(lower))
+    found = None
+    for depth in range(max(deepest, 1), 0, -1) if lower else ():
+        below = reduce(
+            lambda under, i: joined(grid.rows[i], under),
+            lower[: depth - 1][::-1],
+            grid.rows[lower[depth - 1]],
+        )
+        if depth >= len(top) - 1 and (found := with_row_below(grid.rows[top[0]], below, data)):
+            top = [top[0], *lower[:depth]]
+            break
+    if found is None:
+        row, above = grid.rows[header], grid.rows[header - 1] if header else []
+        found, top = with_row_above(above, row), [header]
+        top = [header - 1, header] if found.subheaders else top
+    # Rows higher up belong to the headers for as long as they are needed to tell the columns apart.
+    while found.subheaders and top[0] and len(top) < 4 and len(set(grid.rows[top[0] - 1]) - {""}) > 1:
+        pairs = [pair for pair in zip(found.names, found.subheaders, strict=True) if pair[1]]
+        if len(set(pairs)) == len(pairs):
+            break
+        top.insert(0, top[0] - 1)
+        higher = joined(grid.rows[top[0]], found.subheaders)
+        found.subheaders = [own and new for own, new in zip(found.subheaders, higher, strict=False)]
+    return found, top
+
+
+def _valued(cell: str) -> bool:
+    return is_value(cell) or is_period(cell)
 
 
 def _remarks(grid: Grid, body: list[int], width: int) -> set[int]:
     """Footnotes under the data and comment lines within it: rows of prose, where data rows hold values."""
-
-    def valued(cell: str) -> bool:
-        return is_value(cell) or is_period(cell)
-
     sample = [grid.rows[i] for i in body[:200]]
     # The columns in which the data hold numbers or dates.
     typed = {
-        c for c in range(width) if 2 * sum(c < len(row) and valued(row[c]) for row in sample) >= len(sample)
+        c for c in range(width) if 2 * sum(c < len(row) and _valued(row[c]) for row in sample) >= len(sample)
     }
     found = set()
     for i in body:
         row = grid.rows[i]
-        if row[0].startswith("#") and not valued(row[0]) and (0 in typed or not any(row[1:])):
+        if row[0].startswith("#") and not _valued(row[0]) and (0 in typed or not any(row[1:])):
             found.add(i)
     # Walk up from the end while rows could be prose; cut at the highest that surely is.
     tail: list[int] = []
@@ -174,9 +236,9 @@ def _remarks(grid: Grid, body: list[int], width: int) -> set[int]:
         first = next(c for c, cell in enumerate(row) if cell)
         text, alone = row[first], sum(map(bool, row)) == 1
         rule = alone and width > 1 and first == 0 and len(text) > 2 and set(text) <= set("-_=")
-        values = 0 if rule else sum(valued(cell) for cell in row)
-        marked = rule or (bool(FOOTNOTE.match(plain(text[:40]))) and not valued(text))
-        prose = len(text.split()) > 2 and not valued(text) and not is_total(text)
+        values = 0 if rule else sum(_valued(cell) for cell in row)
+        marked = rule or (bool(FOOTNOTE.match(plain(text[:40]))) and not _valued(text))
+        prose = len(text.split()) > 2 and not _valued(text) and not is_total(text)
         apart = grid.numbers[i] - grid.numbers[i - 1] > 1 or not any(grid.rows[i - 1])
         # "Source: ministry, 2020" splits at its comma and so seems to hold one value.
         sentence = (marked and ":" in text) or (prose and (first in typed or (apart and len(row) < width)))

@@ -16,6 +16,8 @@ from hivbayes.tables.vocabulary import DASHES, MISSING
 _FOOTNOTE_MARK = re.compile(r"(?<=[\d%.…])\s*[*†‡]+$")
 _SUPERSCRIPT = re.compile("[¹²³⁰⁴-⁹]")
 _BOUND = re.compile(r"(<=|≤|<|>=|≥|>|less than|fewer than|менее|меньше) ?(.+)")
+# What follows a value: "[9 000 - 16 000]", "(<100 to 200)", "(12.5%)".
+_ASIDE = re.compile(r"(?<=[\dkK])\s*[\[(][<>\d\s.,kK]*\d[\skK]*(?:%|(?:[-‐-―−;]|to)[<>\d\s.,kK]+)[\])]$")
 _RANGE = re.compile(r"(\d+) ?(?:-|to) ?(\d+)")
 
 
@@ -32,10 +34,13 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 @lru_cache(maxsize=65536)
 def readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that makes it a number. 1,234 has two values."""
+    if len(text) < 16 and text.isascii() and text.isdecimal():
+        return dict.fromkeys(".,", float(text))
     if len(text) > 60 or _SUPERSCRIPT.search(text):
         return {}
-    text = plain(_FOOTNOTE_MARK.sub("", text)).removeprefix("'").removesuffix("%").strip()
+    text = plain(_FOOTNOTE_MARK.sub("", _ASIDE.sub("", text))).removeprefix("'").removesuffix("%").strip()
     text = text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    text = re.sub(r"(?<=\d) ?k$", "e3", text)
     return {
         mark: float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
         for mark, pattern in _PATTERNS.items()
@@ -60,7 +65,7 @@ def _split_bound(cell: str) -> tuple[str, str]:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove: 4.5 and 1,234,567 both prove the point."""
-    written = {cell for cell in cells if not isinstance(cell, Stored)}
+    written = {cell for cell in cells if not isinstance(cell, Stored) and not cell.isdecimal()}
     return {next(iter(found)) for found in map(readings, written) if len(found) == 1}
 
 
@@ -71,6 +76,8 @@ class NumberStyle:
     decimal: str | None = None  # the user's word
     separator: str | None = None
     dash_is_zero: bool = False
+    blank_is_zero: bool = False
+    codes: tuple[str, ...] = ()  # that stand for a missing value
     elsewhere: frozenset[str] = frozenset()  # the marks that the file as a whole proves
     formats_known: bool = True
 
@@ -113,6 +120,12 @@ def parse_numbers(cells: Sequence[str], column: Column, style: NumberStyle) -> N
             if style.dash_is_zero
             else Caution("a dash is read as missing (give --dash zero if it means none)")
         )
+    if column.kind == "count" and style.blank_is_zero and (blanks := cells.count("")):
+        notes.append(f"blank cells ({blanks}) are zero")
+    if any(_ASIDE.search(cell) for _, cell in known):
+        notes.append("what stands in brackets after a value is passed over")
+    if any(cell[-1] in "kK" for cell in written):
+        notes.append("k is a thousand")
     if in_percent and any(kind is Percent for kind, _ in known):
         notes.append("cells formatted as percentages are read as shown")
     values, lower, upper = parsed.T.copy()
@@ -127,7 +140,11 @@ def parse_numbers(cells: Sequence[str], column: Column, style: NumberStyle) -> N
 
 
 def _both_readings(cell: str) -> dict[str, float]:
-    return {} if isinstance(cell, Stored) else readings(cell) or readings(_split_bound(cell)[1])
+    return (
+        {}
+        if isinstance(cell, Stored) or cell.isdecimal()
+        else readings(cell) or readings(_split_bound(cell)[1])
+    )
 
 
 def _decimal_mark(cells: Sequence[str], column: Column, style: NumberStyle) -> str | None:
@@ -166,6 +183,10 @@ def _decimal_mark(cells: Sequence[str], column: Column, style: NumberStyle) -> s
 def _parse(
     cell: str, column: Column, mark: str | None, style: NumberStyle, in_percent: bool
 ) -> tuple[float, float, float]:
+    if any(plain(cell) == plain(code) or readings(cell) == readings(code) != {} for code in style.codes):
+        return (math.nan, math.nan, math.nan)
+    if not cell and style.blank_is_zero and column.kind == "count":
+        return (0.0, 0.0, 0.0)
     if isinstance(cell, Stored):
         value = (
             float(f"{float(cell) * 100:.15g}") if in_percent and isinstance(cell, Percent) else float(cell)
@@ -180,10 +201,13 @@ def _parse(
         span = _RANGE.fullmatch(plain(cell))
         if span and column.kind == "count" and int(span[1]) < int(span[2]):
             return (math.nan, float(span[1]), float(span[2]))
-        raise ValueError(f"{shown(cell)} is not a number. Correct it, or leave it blank if it is unknown.")
+        raise ValueError(
+            f"{shown(cell)} is not a number. Correct it, or name it with --missing if it stands for an "
+            "unknown value."
+        )
     if style.decimal and style.decimal not in found:
         raise ValueError(f"{shown(cell)} does not fit --decimal {style.decimal!r}. Correct one or the other.")
-    if "%" in text and not in_percent:
+    if "%" in _ASIDE.sub("", text) and not in_percent:
         raise ValueError(
             f"{shown(cell)} is a percentage, which {column.name!r} is not. Write a plain number."
         )

@@ -24,11 +24,27 @@ def _pairs(value: Any) -> Any:
 
 
 def _one_or_more(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    items = [value] if isinstance(value, str | int | float) else value
+    return [str(item) for item in items] if isinstance(items, list | tuple) else value
 
 
 Pairs = Annotated[dict[str, str], BeforeValidator(_pairs)]
 """A dictionary of texts, which may also be given as "a=b" or a list of such."""
+
+
+DoubtKind = Literal[
+    "running-totals",
+    "rates",
+    "stocks",
+    "units",
+    "codes",
+    "overlap",
+    "totals",
+    "spacing",
+    "part-year",
+    "dates",
+    "repeats",
+]
 
 
 class ReadOptions(BaseModel):
@@ -72,6 +88,31 @@ class ReadOptions(BaseModel):
     )
     dash: Literal["missing", "zero"] = Field(
         default="missing", description="What a dash in place of a count means."
+    )
+    blank: Literal["missing", "zero"] = Field(
+        default="missing", description="What a blank cell in place of a count means."
+    )
+    absent: Literal["missing", "zero"] = Field(
+        default="missing", description="What it means that a period, group or age has no row."
+    )
+    missing: Annotated[tuple[str, ...], BeforeValidator(_one_or_more)] = Field(
+        default=(), description="A code that stands for a hidden or unknown value, such as 99999."
+    )
+    cumulative: Literal["time", "year", "delay"] | None = Field(
+        default=None,
+        description=(
+            "Take differences of totals that run through all time, within each year, or along the delay."
+        ),
+    )
+    per: Literal["year", "quarter", "month"] | None = Field(
+        default=None, description="Add the counts of shorter periods up into these."
+    )
+    repeats: Literal["add", "once"] | None = Field(
+        default=None, description="Rows that repeat a period or a person: add them up, or count copies once."
+    )
+    accept: Annotated[tuple[DoubtKind, ...], BeforeValidator(_one_or_more)] = Field(
+        default=(),
+        description="Take the file as it stands despite this kind of doubt, as a message names it.",
     )
 
     @field_validator("sheet", mode="before")

@@ -42,7 +42,11 @@ _QUARTERS = {
 }
 _QUARTER_WORD = r"(?:quarter|qtr|q|квартал|кв|季度)"
 _ORDINAL = rf"第?0?({'|'.join(_QUARTERS)})(?:st|nd|rd|th|-?й)?"
-_REMARK = re.compile(r"(\s*\([^()]*\)|\s*\[[^\[\]]*\]|[*†‡¹²³⁰⁴-⁹⁾]+)+$")
+_STATUS = r"(?:(?<=\d{4})|(?<=[Qq]\d))\s*(?:[a-fprPRE]|(?i:prov|prel|est|rev)[a-z]*\.?)"
+_REMARK = re.compile(rf"(\s*\([^()]*\)|\s*\[[^\[\]]*\]|[*†‡¹²³⁰⁴-⁹⁾]+|{_STATUS})+$")
+_HALF = re.compile(
+    r"(?:[hs]|half ?|semest\w+ ?)([12])|([12]|ii?)(?:st|nd|-?е)? ?(?:half|semest\w+|полугодие|[hs])"
+)
 _YEAR_WORD = re.compile(r"(?<=\d{4})\s*(?:года|год|г\.?|年)(?![а-я])|^(?:year|yr|год|x|y)[ _]?(?=\d{4})")
 
 
@@ -146,6 +150,15 @@ def parse_quarter(text: str) -> int | None:
     return _QUARTERS[match[1]] if match else None
 
 
+def parse_half(text: str) -> int | None:
+    """The number of half-years since the year 0, from 1987H2, "S1 1987" or "2nd half 1987"."""
+    text = _YEAR_WORD.sub(" ", plain(text))
+    if not (year := re.search(r"\d{4}", text)) or int(year[0]) not in YEARS:
+        return None
+    match = _HALF.fullmatch(text.replace(year[0], "").strip(" ,-/_").removesuffix(" of"))
+    return 2 * int(year[0]) + ((match[1] or match[2]) in ("2", "ii")) if match else None
+
+
 def parse_month(text: str) -> int | None:
     """1 to 12, from 7, 07, M07, Jul or июль."""
     text = plain(text)
@@ -156,7 +169,7 @@ def parse_month(text: str) -> int | None:
 @lru_cache(maxsize=4096)
 def parse_period(text: str) -> Period | None:
     """The period that `text` spells, or None. A footnote mark or a remark in brackets is passed over."""
-    if len(text) > 60:
+    if not 4 <= len(text) <= 60:
         return None
     bare = _REMARK.sub("", text.strip())
     if bare != text.strip() and (whole := _parse(re.sub(r"[()]", " ", text))) and "q" in text.casefold():

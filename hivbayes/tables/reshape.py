@@ -1,16 +1,28 @@
 """From a block as published to one row per observation: periods and groups out of the headers."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
+from hivbayes.tables.account import UNUSED
+from hivbayes.tables.block import Block
 from hivbayes.tables.columns import Column, find_header, listed, match_columns, recognises
+from hivbayes.tables.dates import is_period
 from hivbayes.tables.filters import split_condition
 from hivbayes.tables.grid import Caution, RowError, check_size
 from hivbayes.tables.headers import SUBHEADER, periods_across
-from hivbayes.tables.layout import Block
-from hivbayes.tables.numbers import is_value
-from hivbayes.tables.vocabulary import is_total, key
+from hivbayes.tables.numbers import is_value, readings
+from hivbayes.tables.signs import RATE, saying
+from hivbayes.tables.vocabulary import is_total, is_undated, key
+
+_SIGNS = {"<", ">", "<=", ">=", "≤", "≥"}
+_NO_COUNT = re.compile(
+    r"\b(?:change|diff\w*|code|id|population|rank|mean|average|notes?|flags?|column)\b|код|населен"
+)
 
 
 def melt(
@@ -31,21 +43,23 @@ def melt(
             if 2 * sum(map(is_value, block.cells(i))) > sum(map(bool, block.cells(i)))
         ]
         spread = [i for i in numeric if i not in taken]
-        if not any(key(name) == key(across) for name in where):
-            spread = [i for i in spread if not is_total(block.headers[i])]
     if not spread or not wanted:
         return None
-    check_size(len(block.rows) * len(spread), 1)
+    first = spread[0]
+    block.notes.append(
+        f"The headers {block.headers[first]!r} to {block.headers[spread[-1]]!r} give {across!r}."
+    )
     if across == "year":
         _refuse_unnamed_columns(block, spread)
-    labels = [i for i in range(len(block.headers)) if i not in spread and (i < spread[0] or i in taken)]
-    notes = [
-        *block.notes,
-        f"The headers {block.headers[spread[0]]!r} to {block.headers[spread[-1]]!r} give {across!r}.",
-    ]
-    if unused := [h for i, h in enumerate(block.headers) if i not in spread and i not in labels]:
-        notes.append(f"Columns left out from among them: {listed(unused, 4)}.")
-    block.notes = notes
+        if any(column.kind == "count" and column.required for column in wanted):
+            spread = sorted({*spread, *_other_counts(block, spread)} - taken)
+    labels = [i for i in range(len(block.headers)) if i not in spread and (i < first or i in taken)]
+    check_size(len(block.rows) * len(spread), len(labels) + 1)
+    if unused := sorted(set(range(len(block.headers))) - {*spread, *labels}):
+        block.notes.append(
+            f"Columns left out from among them: {listed([block.headers[i] for i in unused], 4)}."
+        )
+        block.ledger.record(block.places[:, unused], UNUSED)
     for label in labels if not (found or where or block.subheaders) else ():
         if turned := _turn(block, wanted, label, spread, across):
             return turned
@@ -54,21 +68,44 @@ def melt(
         return None
     _join_alternate_rows(block, labels, spread)
     value = len(labels) + 1
-    long = Block([*(block.headers[i] for i in labels), across, required[0].name], [], [], notes, {value: []})
-    for row, number in zip(block.rows, block.numbers, strict=True):
-        for i in spread:
-            long.rows.append([*(row[label] for label in labels), block.headers[i], row[i]])
-            long.numbers.append(number)
-            long.origins[value].append((number, block.headers[i]))
-    units = [unit for i in spread for unit in block.captions.get(i, ())]
-    long.captions = {value: units if block.subheaders else [*units, *block.titles]}
+    places = np.full((len(block.rows) * len(spread), value + 1), -1, dtype=np.int32)
+    places[:, : len(labels)] = np.repeat(block.places[:, labels], len(spread), axis=0)
+    places[:, value] = block.places[:, spread].ravel()
+    units = list(dict.fromkeys(unit for i in spread for unit in block.captions.get(i, ())))
+    long = replace(
+        block,
+        headers=[*(block.headers[i] for i in labels), across, required[0].name],
+        rows=[
+            [*(row[label] for label in labels), block.headers[i], row[i]]
+            for row in block.rows
+            for i in spread
+        ],
+        numbers=[number for number in block.numbers for _ in spread],
+        places=places,
+        origins={value: [(number, block.headers[i]) for number in block.numbers for i in spread]},
+        captions={value: units if block.subheaders else [*units, *block.remarks]},
+    )
     moved = {name: labels.index(i) for name, i in found.items()}
     if block.subheaders:
-        long.headers.append(SUBHEADER)
-        for row, i in zip(long.rows, spread * len(block.rows), strict=True):
-            row.append(block.subheaders[i])
+        long.add_column(SUBHEADER, [block.subheaders[i] for i in spread] * len(block.rows))
         moved |= {c.name: value + 1 for c in columns if c.name == SUBHEADER}
     return long, moved | {across: value - 1, required[0].name: value}
+
+
+def _other_counts(block: Block, periods: list[int]) -> list[int]:
+    """Columns beside the periods that hold totals, or cases that would otherwise be lost without a word."""
+    years = {year for i in periods for year in re.findall(r"\d{4}", block.headers[i])}
+    found = []
+    for i, header in enumerate(block.headers):
+        if i in periods or not (values := [readings(c) for c in block.cells(i)[:1000] if readings(c)]):
+            continue
+        whole = all(any(number % 1 == 0 for number in value.values()) for value in values)
+        aside = (
+            years & set(re.findall(r"\d{4}", header)) or saying(RATE, [header]) or saying(_NO_COUNT, [header])
+        )
+        if is_total(header) or (is_undated(header) and not aside) or (i > periods[0] and whole and not aside):
+            found.append(i)
+    return found
 
 
 def _refuse_unnamed_columns(block: Block, spread: list[int]) -> None:
@@ -96,8 +133,17 @@ def _turn(
     rows = [[block.headers[i], *block.cells(i)] for i in spread]
     origins = {r + 1: [(number, block.headers[i]) for i in spread] for r, number in enumerate(block.numbers)}
     numbers = [block.numbers[min(found.values())]] * len(rows)
-    turned = Block([across, *names], rows, numbers, [*block.notes, "Each row is read as a column."], origins)
-    turned.captions = {position + 1: block.titles for position in found.values()}
+    block.ledger.record(block.places, UNUSED)
+    turned = replace(
+        block,
+        headers=[across, *names],
+        rows=rows,
+        numbers=numbers,
+        places=np.pad(block.places[:, spread].T, ((0, 0), (1, 0)), constant_values=-1),
+        notes=[*block.notes, "Each row is read as a column."],
+        origins=origins,
+        captions={position + 1: block.remarks for position in found.values()},
+    )
     return turned, {across: 0} | {name: position + 1 for name, position in found.items()}
 
 
@@ -127,7 +173,23 @@ def _join_alternate_rows(block: Block, labels: list[int], spread: list[int]) -> 
         f"Names and values are on alternate rows: {len(joined)} rows take their names from the row above, "
         f"and {len(empty)} rows without values are left out."
     )
-    block.keep([r for r in range(len(names)) if has_values[r]])
+    block.leave_out(empty, "names of the rows under them")
+
+
+def join_signs(block: Block) -> None:
+    """A column that holds nothing but "<" and the like belongs to the numbers beside it."""
+    for position, header in enumerate(block.headers):
+        if not all(not row[position] or row[position] in _SIGNS for row in block.rows):
+            continue
+        signed = [row for row in block.rows if row[position]]
+        beside = [i for i in (position + 1, position - 1) if signed and 0 <= i < len(block.headers)]
+        beside = [i for i in beside if all(readings(row[i]) for row in signed)]
+        beside = [i for i in beside if not all(map(is_period, block.cells(i)[:50]))]
+        if beside:
+            owner = max(beside, key=lambda i: key(block.headers[i]) in key(header))
+            for row in signed:
+                row[owner], row[position] = row[position] + row[owner], ""
+            block.notes.append(f"The signs in {header!r} belong to {block.headers[owner]!r}.")
 
 
 def fill_labels_down(block: Block, positions: set[int]) -> None:

@@ -1,34 +1,58 @@
-"""Totals: leaving out those that a file holds, so that nobody is counted twice, and adding up its parts."""
+"""Rows that are no period's own cases: the file's totals, which check the sums, and cases without a date."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from hivbayes.tables.columns import Column, quoted
-from hivbayes.tables.grid import Caution, RowError, row_list
-from hivbayes.tables.layout import Block
-from hivbayes.tables.numbers import readings
+from hivbayes.tables.account import amount
+from hivbayes.tables.block import Block
+from hivbayes.tables.columns import Column
+from hivbayes.tables.dates import is_period
+from hivbayes.tables.grid import Caution, CellError, RowError, row_list
+from hivbayes.tables.numbers import NumberStyle, parse_numbers, readings
 from hivbayes.tables.periods import parse_period
-from hivbayes.tables.table import Table
-from hivbayes.tables.vocabulary import FREE_TEXT, is_total
+from hivbayes.tables.timing import Spans
+from hivbayes.tables.vocabulary import FLOWS, FREE_TEXT, PERIOD, is_total, is_undated
 
-_PERIOD = ("year", "quarter", "month")
+TOTALS = "totals"
+_YEAR = re.compile(r"\d{4}")
 
 
-def drop_totals(block: Block, columns: Sequence[Column], found: Mapping[str, int], chosen: set[int]) -> None:
+@dataclass(frozen=True)
+class Comparison:
+    """One of the file's totals beside the sum of its parts, which lies from `low` to `high`.
+
+    `over` names the columns along which the total runs, and `last` is its last part.
+    """
+
+    column: str
+    over: tuple[str, ...]
+    row: int
+    label: str
+    total: float
+    low: float
+    high: float
+    last: float
+    agrees: bool
+
+
+def drop_totals(
+    block: Block, columns: Sequence[Column], found: Mapping[str, int], chosen: set[int], style: NumberStyle
+) -> list[Comparison]:
     """Leave out rows labelled as totals, unless they are all there is or were `chosen` by a filter."""
     needed = [found[c.name] for c in columns if c.name in found and c.required and not c.missing_ok]
     labels = {i for name, i in found.items() if name not in FREE_TEXT}
     # Without counts, a text that may be blank is something said of the row, and no label of a sum.
-    counts = any(column.kind == "count" for column in columns)
+    counts = [column for column in columns if column.kind == "count"]
     said = {found.get(c.name) for c in columns if c.kind == "text" and c.missing_ok and not counts}
-    totals: set[int] = set()
+    totals: dict[int, str] = {}
     for position in set(range(len(block.headers))) - chosen - said - {found.get("answer")}:
         cells = block.cells(position)
-        words = {cell for cell in set(cells) if cell and not readings(cell) and is_total(cell)}
-        marked = [r for r, cell in enumerate(cells) if cell in words]
+        words = {cell for cell in set(cells) if is_total(cell)}
+        marked = [r for r, cell in enumerate(cells) if cell in words] if words else []
         if not marked or len(marked) == len(cells):
             continue
         lines = {block.numbers[r] for r in marked}
@@ -36,19 +60,112 @@ def drop_totals(block: Block, columns: Sequence[Column], found: Mapping[str, int
         for r in marked:
             row = block.rows[r]
             if position in labels or (lone and not any(row[:position])) or not all(row[i] for i in needed):
-                totals.add(r)
-    if totals and len(totals) < len(block.rows):
-        if "year" in found:
-            _refuse_lone_totals(block, totals, found["year"])
-        rows = row_list([block.numbers[r] for r in totals])
-        block.notes.append(f"Left out as totals: {rows} (--where can select a total).")
-        block.keep([r for r in range(len(block.rows)) if r not in totals])
+                totals[r] = row[position]
+    if not totals or len(totals) == len(block.rows):
+        return []
+    if "year" in found:
+        _refuse_lone_totals(block, set(totals), found["year"])
+    keys = _key_columns(columns, found)
+    kinds: dict[tuple[str, ...], dict[int, str]] = defaultdict(dict)
+    for r, label in totals.items():
+        row = block.rows[r]
+        over = [name for name, i in keys.items() if not row[i] or is_total(row[i])]
+        if "year" in over and len(_YEAR.findall(row[keys["year"]])) == 1:  # "Total 1987" among quarters
+            over[over.index("year")] = "month"
+        kinds[tuple(over)][r] = label
+    parts = [r for r in range(len(block.rows)) if r not in totals]
+    comparisons = []
+    for along, rows in kinds.items():
+        same = [i for name, i in keys.items() if name not in along]
+        year = keys.get("year") if {"quarter", "month"} & set(along) else None
+
+        def key(r: int, same: list[int] = same, year: int | None = year) -> Hashable:
+            row = block.rows[r]
+            return tuple("".join(_YEAR.findall(row[i])) if i == year else row[i].casefold() for i in same)
+
+        comparisons += _compare(block, counts, found, style, along, rows, parts, key)
+    block.notes.append(f"Left out as totals: {block.leave_out(totals, TOTALS)} (--where can select a total).")
+    return comparisons
+
+
+def drop_period_totals(
+    block: Block, columns: Sequence[Column], found: Mapping[str, int], spans: Spans, style: NumberStyle
+) -> tuple[Spans, list[Comparison]]:
+    """Leave out the row of a year or quarter whose own quarters or months have rows too."""
+    comparisons: list[Comparison] = []
+    same = [i for name, i in _key_columns(columns, found).items() if name not in PERIOD]
+    counts = [column for column in columns if column.kind == "count"]
+    for length in np.unique(spans.months)[:0:-1]:
+
+        def key(r: int, index: np.ndarray = spans.start // length) -> Hashable:
+            return (index[r], *(block.rows[r][i] for i in same))
+
+        divided = set(map(key, np.flatnonzero(spans.months < length).tolist()))
+        cells = block.cells(found["year"])
+        rows = {r: cells[r] for r in np.flatnonzero(spans.months == length).tolist() if key(r) in divided}
+        if rows:
+            finest = np.flatnonzero(spans.months == spans.months.min()).tolist()
+            comparisons += _compare(block, counts, found, style, ("month",), rows, finest, key)
+            block.notes.append(f"Left out as totals of shorter periods: {block.leave_out(rows, TOTALS)}.")
+            spans = spans.without(list(rows))
+    return spans, comparisons
+
+
+def _key_columns(columns: Sequence[Column], found: Mapping[str, int]) -> dict[str, int]:
+    kinds = ("text", "integer")
+    return {
+        c.name: found[c.name] for c in columns if c.name in found and (c.kind in kinds or "delay" in c.name)
+    }
+
+
+def _compare(
+    block: Block,
+    counts: Sequence[Column],
+    found: Mapping[str, int],
+    style: NumberStyle,
+    over: tuple[str, ...],
+    totals: Mapping[int, str],
+    parts: Sequence[int],
+    key: Callable[[int], Hashable],
+) -> list[Comparison]:
+    """Subtotals may share a key with the grand total. The sum agrees if it is one label's, or all of them."""
+    members, rivals = defaultdict(list), defaultdict(list)
+    for r in totals:
+        rivals[key(r)].append(r)
+    for r in parts:
+        members[key(r)].append(r)
+    comparisons = []
+    for column in counts:
+        if column.name not in found or not over or (column.name not in FLOWS and set(over) & set(PERIOD)):
+            continue
+        try:
+            numbers = parse_numbers(block.cells(found[column.name]), column, style)
+        except CellError:  # It is refused later, unless it is a total.
+            continue
+        lower, upper = np.nan_to_num(numbers.lower), np.nan_to_num(numbers.upper, nan=np.inf, posinf=np.inf)
+        known = numbers.values[numbers.values > 0]
+        # Published estimates are rounded, each on its own.
+        slack = 0.01 if (known % 1).any() else 0.05 if len(known) > 3 and not (known % 10).any() else 0.0
+        for place, rows in rivals.items():
+            stated: dict[str, float] = defaultdict(float)
+            for r in rows:
+                stated[totals[r]] += numbers.values[r]
+            if not (own := members[place]) or np.isnan(whole := sum(stated.values())):
+                continue
+            low, high, label = lower[own].sum(), upper[own].sum(), max(stated, key=stated.__getitem__)
+            agrees = any(low * (1 - slack) <= t <= high * (1 + slack) for t in (whole, *stated.values()))
+            row = block.numbers[next(r for r in rows if totals[r] == label)]
+            last = lower[own].max()
+            comparisons.append(
+                Comparison(column.name, over, row, label, stated[label], low, high, last, agrees)
+            )
+    return comparisons
 
 
 def _refuse_lone_totals(block: Block, totals: set[int], year: int) -> None:
     """A year that has a total and nothing else would vanish with it."""
     years = block.cells(year)
-    detailed = {parse_period(cell) for r, cell in enumerate(years) if r not in totals}
+    detailed = map(parse_period, {cell for r, cell in enumerate(years) if r not in totals})
     detailed_years = {period.year for period in detailed if period}
     for r in sorted(totals):
         if (period := parse_period(years[r])) and detailed_years and period.year not in detailed_years:
@@ -59,72 +176,28 @@ def _refuse_lone_totals(block: Block, totals: set[int], year: int) -> None:
             )
 
 
-def hidden_total(frame: pd.DataFrame, label: str, count: str) -> str | None:
-    """The value of `label`, such as a country among its provinces, whose counts are the sum of the others'.
+def drop_undated(block: Block, found: Mapping[str, int], count: str, across: bool) -> None:
+    """Leave out, with a warning, cases of an unknown period, and those from before or over several years.
 
-    Two like groups are each "the sum of the others", so there must be two others, and counts large
-    enough to rule out chance.
+    Where periods ran `across` the columns, any other column of counts among them is such a one.
     """
-    periods = [frame[name].to_numpy() for name in _PERIOD if name in frame] or [np.zeros(len(frame))]
-    if not 3 <= frame[label].nunique() <= 10_000 or frame[count].nunique() <= 3:
-        return None
-    largest = frame[count].groupby(frame[label].to_numpy()).sum().idxmax()
-    own = frame[count].where(frame[label] == largest).groupby(periods).sum(min_count=1)
-    rest = frame[count].where(frame[label] != largest).groupby(periods).sum(min_count=1)
-    both = own.notna() & rest.notna()
-    # Over many periods, a few cases of unknown region do not hide a total.
-    slack = 0.02 if (own[both] >= 50).sum() >= 5 else 1e-9
-    enough = own[both].sum() > (30 if both.sum() >= 3 else 1000 if frame[label].nunique() > 3 else np.inf)
-    return str(largest) if enough and np.allclose(own[both], rest[both], rtol=slack) else None
-
-
-def check_hidden_total(table: Table, label: str, count: str, added: bool) -> Table:
-    """Warn of a total among the groups, and refuse it if they are to be `added`."""
-    if (total := hidden_total(table.frame, label, count)) is None:
-        return table
-    header, rows = table.header(label), list(table.frame.index[table.frame[label] == total])
-    if added:
-        raise table.error(
-            f"{total!r} is the sum of the other rows, so its cases would be counted twice. Leave it out "
-            f"with --where {quoted(f'{header}!={total}')}, or keep it alone with = in place of !=.",
-            row=rows[0],
-            column=label,
-        )
-    doubt = (
-        f"The {header!r} of {row_list(rows)} equals the sum of the others. If it is their total, any sum "
-        f"over groups counts everyone twice: leave it out with --where {quoted(f'{header}!=NAME')}."
-    )
-    return replace(table, notes=(*table.notes, Caution(doubt)))
-
-
-def add_up(table: Table, over: Sequence[str], counts: Sequence[str]) -> Table:
-    """One row for all that differ only in the columns `over`. A sum with an unknown part is unknown."""
-    frame, option = table.frame, f"--sum-over {quoted(table.header(over[0]))}"
-    keys = [name for name in frame if name not in (*over, *counts)]
-    table.require_unique(*keys, *over)
-    sums = frame.groupby(keys or np.zeros(len(frame)), dropna=False, sort=False).ngroup().to_numpy()
-    first = np.unique(sums, return_index=True)[1]
-    # Each series, such as a region, must have all of its own parts in every period.
-    series = [name for name in keys if name not in _PERIOD]
-    parts = frame.groupby([*series, *over], dropna=False, sort=False).ngroup().to_numpy()
-    within = frame.groupby(series or np.zeros(len(frame)), dropna=False, sort=False).ngroup().to_numpy()
-    expected = pd.Series(parts).groupby(within).nunique().to_numpy()[within[first]]
-    if (short := np.flatnonzero(np.bincount(sums) < expected)).size:
-        here = sums == short[0]
-        absent = frame[(within == within[here][0]) & ~np.isin(parts, parts[here])].iloc[0]
-        place = ", ".join(f"{name} {frame[name].iloc[first[short[0]]]}" for name in keys)
-        raise table.error(
-            f"{place} has no row for {'/'.join(absent[list(over)])!r}, and {option} cannot take that as "
-            "zero. Add the row, or leave that part out with --where COLUMN!=VALUE.",
-            row=frame.index[first[short[0]]],
-        )
-    summed, bounds = frame.iloc[first].drop(columns=list(over)), {}
-    for name in counts:
-        summed[name] = np.bincount(sums, frame[name].to_numpy())
-        if summed[name].isna().any():
-            bounds[name] = np.column_stack([np.bincount(sums, side) for side in table.bounds(name)])
-    note = f"{len(frame)} rows are added up over {', '.join(repr(table.header(name)) for name in over)}"
-    unknown = int(summed[list(counts)].isna().sum().sum())
-    note += f"; {unknown} of the sums lack an exact value, as one of their parts does." if unknown else "."
-    cells = {name: values[first] for name, values in table._cells.items() if name not in over}
-    return replace(table, frame=summed, notes=(*table.notes, note), _bounds=bounds, _cells=cells)
+    for name in (name for name in PERIOD if name in found):
+        cells = block.cells(found[name])
+        others = {cell for cell in set(cells) if is_undated(cell) or (across and name == "year")}
+        odd: dict[str, list[int]] = {cell: [] for cell in sorted(others) if not is_period(cell)}
+        if not odd or (2 * len(odd) > len(set(cells)) and not across):
+            continue
+        for r, cell in enumerate(cells):
+            if cell in odd:
+                odd[cell].append(r)
+        for label, rows in odd.items():
+            values = [block.rows[r][found[count]] for r in rows]
+            cases = sum(max(readings(value).values(), default=0) for value in values)
+            size = f"{amount(cases, cases)} " if cases else ""
+            where = row_list(block.numbers[r] for r in rows)
+            text = (
+                f"The {size}cases under {label[:40]!r} belong to no single period, and are left out "
+                f"({where})."
+            )
+            block.notes.append(Caution(text) if re.search("[1-9]", "".join(values)) else text)
+        block.leave_out([r for rows in odd.values() for r in rows], "cases that belong to no single period")

@@ -76,6 +76,8 @@ _HEADERS = {
     "region": "регион, субъект, субъект рф",
     "population": "население, численность населения",
     "sex": "пол",
+    "person": "id, patient, patient id, person id, case id, record id, case number, case no, patient number,"
+    "uid, код пациента, номер пациента",
 }
 HEADERS = {name: _keys(names) for name, names in _HEADERS.items()}
 
@@ -86,7 +88,15 @@ HINTS = {
     "limit": ("righttrunc",),
     "delay_months": ("delay", "задержк"),
     "deaths": ("death", "смерт"),
+    "hiv_with_aids": ("concurrent", "simultaneous", "одновременно"),
 }
+PERIOD = ("year", "quarter", "month")
+DELAY, INCOMPLETE = "delay_months", "incomplete"
+# Counts of events in a period, which add up over time. Other counts are of people at one time.
+FLOWS = frozenset(
+    {"cases", "new_cases", "hiv", "aids", "hiv_with_aids", "deaths"}
+    | {"cd4_500plus", "cd4_350_499", "cd4_200_349", "cd4_under200"}
+)
 # Words that a header may add to a name without changing what is counted.
 FILLERS = _keys(
     "number, no, n, of, the, new, newly, reported, notified, diagnosed, observed, annual, yearly, quarterly,"
@@ -123,9 +133,26 @@ _TOTAL_OF = re.compile(
     r"(?:итого|всего)(?: за | по |, в том)|(?:sub)?total (?:for |\d{4})|.*\S (?:(?:sub)?total|итого?|всего)$"
 )
 
+# A quick test that spares numbers, dates and codes the full one.
+_TOTAL_WORD = re.compile(r"[^\W\d_]{3}|[一-鿿]")
+_UNDATED = re.compile(
+    r"^(?:unk|unspecified|not (?:stated|known|specified|reported)|missing|ign|em branco"
+    r"|неизв|не указ|不详|未知)"
+    r"|unknown|^(?:before|pre|prior to|until|up to|through|to|<=?|≤|до|ранее|antes de|até|avant)[ -]?\d{4}"
+    r"|^\d{4} ?(?:(?:and|or|&) (?:earlier|before|prior)|и ранее|年?以前)"
+    r"|^\d{4} ?(?:-|to|/) ?(?:\d\d){1,2}\W*$"
+)
+
 
 @lru_cache(maxsize=16384)
 def is_total(text: str) -> bool:
     """Whether a label marks a sum of other rows or columns."""
+    if len(text) >= 60 or not _TOTAL_WORD.search(text):
+        return False
     bare = re.sub(r"\s*\(.*\)$", "", text)
-    return len(text) < 60 and (key(bare) in TOTALS or bool(_TOTAL_OF.match(plain(bare))))
+    return key(bare) in TOTALS or bool(_TOTAL_OF.match(plain(bare)))
+
+
+def is_undated(text: str) -> bool:
+    """Whether a label in place of a period stands for an unknown one, or for several years."""
+    return len(text) < 60 and bool(_UNDATED.search(plain(text)))

@@ -2,6 +2,8 @@
 
 import datetime as dt
 import io
+import re
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -11,10 +13,10 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from hivbayes.errors import InputError
 from hivbayes.tables.archives import Archive
-from hivbayes.tables.columns import listed, quoted
-from hivbayes.tables.delimited import FindHeader
-from hivbayes.tables.grid import Grid, Percent, Stored, check_size, trim
+from hivbayes.tables.columns import Column, listed, quoted, recognises
+from hivbayes.tables.grid import FindHeader, Grid, Percent, Stored, check_size, trim
 from hivbayes.tables.numbers import readings
+from hivbayes.tables.options import ReadOptions
 from hivbayes.tables.periods import parse_period
 from hivbayes.tables.vocabulary import key
 
@@ -44,6 +46,11 @@ def as_cell(value: Any) -> str:
 def frame_grid(frame: pd.DataFrame) -> Grid:
     """A DataFrame's cells, numbered as they would be in its CSV file: the header is row 1."""
     check_size(*frame.shape)
+    timed = isinstance(frame.index, pd.PeriodIndex | pd.DatetimeIndex) or (
+        frame.index.dtype == int and len(frame) and frame.index.min() > 1900 and frame.index.max() < 2100
+    )
+    if timed and frame.index.name is None and not any(recognises(Column("year"), str(c)) for c in frame):
+        frame = frame.rename_axis("year")
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     rows = [[as_cell(name) for name in frame.columns]]
@@ -51,14 +58,23 @@ def frame_grid(frame: pd.DataFrame) -> Grid:
     return Grid(rows, list(range(1, len(rows) + 1)), ["Read from a DataFrame; its first row is row 2."])
 
 
-def read_workbook(data: bytes, sheet: str | None, find_header: FindHeader) -> Grid:
-    """The sheet asked for, or else the one visible sheet that holds the wanted columns."""
+def series_grid(series: pd.Series, columns: Sequence[Column]) -> Grid:
+    """A Series holds the first measure that a command needs, by the periods of its index."""
+    measures = sorted((c for c in columns if c.kind in ("count", "number")), key=lambda c: not c.required)
+    named = [c for c in measures if recognises(c, str(series.name))] or measures
+    index = [name or "year" for name in series.index.names]
+    return frame_grid(series.rename_axis(index).to_frame(named[0].name if named else series.name))
+
+
+def read_workbook(data: bytes, options: ReadOptions, find_header: FindHeader) -> dict[str, Grid]:
+    """The sheet asked for, or else those visible that `choose_sheets` takes."""
     try:
         archive = Archive.open(data) if data.startswith(b"PK") else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        if sheet is not None:
-            return _sheet_grid(book, archive, _named_sheet(sheet, [s.name for s in sheets]))
+        if options.sheet is not None:
+            name = named_sheet(options.sheet, [s.name for s in sheets])
+            return {name: _sheet_grid(book, archive, name)}
         grids = {
             s.name: _sheet_grid(book, archive, s.name)
             for s in sheets
@@ -71,21 +87,26 @@ def read_workbook(data: bytes, sheet: str | None, find_header: FindHeader) -> Gr
             "not a workbook that can be opened: it is damaged, protected by a password, or an archive of "
             "another kind. Save it again as xlsx or CSV."
         ) from error
+    return choose_sheets(grids, find_header)
+
+
+def choose_sheets(grids: dict[str, Grid], find_header: FindHeader) -> dict[str, Grid]:
+    """The one sheet that holds the wanted columns, or several if each is named for its year."""
     named = {name: find_header(grid)[1] for name, grid in grids.items() if any(map(any, grid.rows))}
     if not named:
         raise InputError("no visible sheet holds anything. Fill one in, or name a hidden one with --sheet.")
     best = [name for name in named if named[name] == max(named.values())]
-    if len(best) > 1:
+    if len(best) > 1 and not all(re.fullmatch(r"(19|20)\d\d", name) for name in best):
         raise InputError(
             f"the data could be on any of the sheets {listed(best)}. "
             f"Choose one, as in --sheet {quoted(best[0])}."
         )
-    if others := [name for name in named if name != best[0]]:
+    if others := [name for name in named if name not in best]:
         grids[best[0]].notes.append(f"Sheets not used: {listed(others)}.")
-    return grids[best[0]]
+    return {name: grids[name] for name in best}
 
 
-def _named_sheet(wanted: str, names: list[str]) -> str:
+def named_sheet(wanted: str, names: list[str]) -> str:
     found = [name for name in names if name == wanted] or [name for name in names if key(name) == key(wanted)]
     found = found or [name for number, name in enumerate(names, 1) if str(number) == wanted]
     if not found:

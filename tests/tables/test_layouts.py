@@ -107,7 +107,7 @@ REFUSED = [
     ("year,AIDS cases,AIDS diagnoses\n2001,1,2\n", {}, "could be 'cases'"),
     ("year,cases\n2001,1,5\n2002,2\n", {}, "row 2: 3 cells under 2 headers"),
     ('year,cases\n2001,"1\n2002,2\n', {}, "never closed"),
-    ("2001,12\n2002,30\n2003,31\n", {}, "no row of headers"),
+    ("2001,12,1\n2002,30,2\n2003,31,3\n", {}, "no row of headers.*year=column 1"),
     ("year,cases\n", {}, "no data"),
     ("", {}, "empty"),
     ("<html><table></table></html>", {}, "web page"),
@@ -122,7 +122,6 @@ REFUSED = [
     ("year,cases\n,(thousands)\n2001,2\n", {}, "--multiply cases=1000"),
     ("AIDS cases per 100 000\nx,2001,2002\nA,1.5,2.5\n", {}, "seem to be rates"),
     ("year,cases\n2001/02,1\n2002/03,2\n", {}, "span two years"),
-    ("year,cases\n2001,1\n2002Q1,2\n", {}, "one kind of period"),
 ]
 
 
@@ -140,6 +139,7 @@ def cautions(table):
     ("text", "options", "message"),
     [
         (PLAIN.replace("2003", "2003 (to June)"), {}, "row 4. Check that its count is complete"),
+        ("year,cases\n2001,1\n2002Q1,2\n", {}, "only a part of 2002"),
         ("Cumulative AIDS cases\n" + PLAIN, {}, "cumulative"),
         (PLAIN.replace("30", "-"), {}, "--dash zero"),
         ("year,quater,cases\n2001,1,5\n", {}, "--column quarter=quater"),
