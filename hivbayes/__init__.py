@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hivbayes.errors import InputError
+from hivbayes.home import move_caches
 
 if TYPE_CHECKING:
     from hivbayes.report import compare, write_report
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
         fit_venue,
         fit_workbook,
     )
+
+move_caches()
 
 __all__ = [
     "InputError",

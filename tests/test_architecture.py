@@ -12,7 +12,7 @@ from hivbayes.commands import COMMANDS
 ROOT = Path(__file__).resolve().parents[1]
 FAMILIES = {"backcalc", "incubation", "diagnoses", "behaviour", "transmission", "national"}
 ORDER = [{"__main__"}, {"cli"}, {""}, {"runs"}, {"report"}, FAMILIES, {"results"}, {"sampling"}, {"plotting"}]
-ORDER += [{"distributions"}, {"ode"}, {"tables"}, {"commands"}, {"errors", "versions"}]
+ORDER += [{"distributions"}, {"ode"}, {"tables"}, {"commands"}, {"errors", "versions", "home"}]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "hivbayes").rglob("*.py")

@@ -3,6 +3,7 @@
 import gc
 import io
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -35,6 +36,9 @@ def usage() -> str:
 
 def program() -> int:
     """`main` for a process of its own, in which searching PyMC's modules for garbage would take seconds."""
+    if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
+        # In a C locale, Python can neither take other letters as arguments nor open files named with them.
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
     gc.set_threshold(100_000, 5, 5)
     status = main()
     gc.freeze()
