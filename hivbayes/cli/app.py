@@ -54,7 +54,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     log, handler = logging.getLogger("hivbayes"), logging.StreamHandler()
     log.setLevel(logging.INFO)
+    # What was read belongs with the answer, and standard error keeps to progress and to one refusal.
+    shown = logging.StreamHandler(sys.stdout)
+    shown.addFilter(logging.Filter("hivbayes.read"))
+    handler.addFilter(lambda record: not shown.filter(record))
     log.addHandler(handler)
+    log.addHandler(shown)
     try:
         if name in COMMANDS:
             return import_module("hivbayes.cli.actions").analyse(name, rest)
@@ -73,3 +78,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     finally:
         log.removeHandler(handler)
+        log.removeHandler(shown)

@@ -16,7 +16,8 @@ from hivbayes.diagnoses.records import COLUMNS, SERIES, Records, read_tool_files
 from hivbayes.diagnoses.stages import BANDS, FIRST_TEST_YEAR, FIRST_TREATMENT_YEAR, FIRST_YEAR
 from hivbayes.errors import InputError
 from hivbayes.results import InputFile
-from hivbayes.tables import Column, read_table
+from hivbayes.tables import CaseList, Column, read_table
+from hivbayes.tables.sources import yearly_files
 
 MAX_YEARS = 100
 MIN_YEARS = 5
@@ -90,7 +91,7 @@ def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column]
         name, content = options.ecdc_settings.name, read_bounded(options.ecdc_settings)
         settings = parse_settings(name, content)
         other_files.append(InputFile(name, hashlib.sha256(content).hexdigest()))
-    if path and (path.is_dir() or path.suffix.lower() == ".zip"):
+    if path and ((path.is_dir() and not yearly_files(path)) or path.suffix.lower() == ".zip"):
         try:
             records = read_tool_files(path, options, settings, [column.name for column in extra_columns])
         except InputError as error:
@@ -103,7 +104,12 @@ def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column]
     elif options.population:
         raise InputError("--population is for the ECDC tool's files. In a table, choose rows with --where.")
     else:
-        table = read_table(source, [*COLUMNS, *extra_columns], options)
+        table = read_table(
+            source,
+            [*COLUMNS, *extra_columns],
+            options,
+            cases=CaseList("hiv", ("hiv date", "date of hiv diagnosis")),
+        )
         records = Records(**vars(table), settings=settings or ToolSettings())
     return replace(records, other_files=tuple(other_files))
 

@@ -44,7 +44,17 @@ def read_tool_files(
 ) -> Records:
     if by not in ([], ["population"]):
         raise InputError("the ECDC tool's files can be split by population alone. Use --by population.")
-    for name in ("where", "column", "constant", "across", "multiply", "sum_over"):
+    for name in (
+        "where",
+        "column",
+        "constant",
+        "across",
+        "multiply",
+        "sum_over",
+        "cumulative",
+        "per",
+        "repeats",
+    ):
         if getattr(options, name):
             raise InputError(
                 f"--{name.replace('_', '-')} is for tables. Choose among these files with --population."
@@ -72,7 +82,13 @@ def read_tool_files(
     digest = hashlib.sha256(b"".join(hashlib.sha256(content).digest() for content in files.values()))
     checksum = digest.hexdigest() if path.is_dir() else hashlib.sha256(path.read_bytes()).hexdigest()
     return Records(
-        frame, path.absolute().name, checksum, (*notes, *remarks), settings=settings, has_rows=False
+        frame,
+        path.absolute().name,
+        checksum,
+        (*notes, *remarks),
+        counts=SERIES,
+        settings=settings,
+        has_rows=False,
     )
 
 

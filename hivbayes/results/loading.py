@@ -16,6 +16,7 @@ from hivbayes.results.result import InputFile, Result
 from hivbayes.results.spreadsheet import from_csv
 from hivbayes.results.storage import PLAIN, SENTENCES, damaged, read_record
 from hivbayes.sampling import Check
+from hivbayes.tables import Account
 
 _ESTIMATE_TYPES = dict.fromkeys(LABELS, "str") | dict.fromkeys(NUMBERS, "float64")
 
@@ -53,7 +54,7 @@ def _load(top: Path, inner: str) -> Result:
             estimates=from_csv(content("estimates.csv"), _ESTIMATE_TYPES),
             posterior=posterior,
             checks=tuple(_check(item) for item in record["checks"]),
-            inputs=tuple(InputFile(**item | {"notes": tuple(item["notes"])}) for item in record["inputs"]),
+            inputs=_inputs(record),
             tables={
                 name: from_csv(content(f"tables/{name}.csv"), kinds)
                 for name, kinds in record["tables"].items()
@@ -68,6 +69,15 @@ def _checksums(name: str, data: bytes) -> set[str]:
     """Version control may change a CSV file's line ends, which is no damage."""
     forms = [data, re.sub(rb"\r?\n", b"\r\n", data)] if name.endswith(".csv") else [data]
     return {hashlib.sha256(form).hexdigest() for form in forms}
+
+
+def _inputs(record: dict[str, Any]) -> tuple[InputFile, ...]:
+    """Results of earlier versions have no accounts."""
+    accounts = [*map(Account.from_record, record.get("accounts", ())), *[Account()] * len(record["inputs"])]
+    return tuple(
+        InputFile(item["name"], item["checksum"], tuple(item["notes"]), account)
+        for item, account in zip(record["inputs"], accounts, strict=False)
+    )
 
 
 def _check(item: dict[str, Any]) -> Check:

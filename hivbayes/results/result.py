@@ -18,7 +18,7 @@ from hivbayes.results.estimates import join, rounded
 from hivbayes.results.options import Options
 from hivbayes.results.storage import save
 from hivbayes.sampling.checks import Check
-from hivbayes.tables import Caution
+from hivbayes.tables import Account, Caution
 from hivbayes.versions import package_versions
 
 if TYPE_CHECKING:
@@ -29,11 +29,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file that was read: its name, its SHA-256 checksum, and sentences on how it was read."""
+    """A file that was read: its name, its SHA-256 checksum, sentences on how it was read, and its account."""
 
     name: str
     checksum: str
     notes: tuple[str, ...] = ()
+    account: Account = field(default_factory=Account)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +81,9 @@ class Result:
         details: Mapping[str, Any] | None = None,
     ) -> Self:
         """A family's result. `inputs` are the tables read; `details` must fit in JSON."""
-        files = tuple(InputFile(item.name, item.checksum, tuple(item.notes)) for item in inputs)
+        files = tuple(
+            InputFile(item.name, item.checksum, tuple(item.notes), account_of(item)) for item in inputs
+        )
         cautions = (
             f"{file.name}: {note}" for file in files for note in file.notes if isinstance(note, Caution)
         )
@@ -155,6 +158,12 @@ class Result:
         )
         table = rows.to_html(index=False, na_rep="", float_format=rounded, max_rows=60, border=0)
         return "".join(f"<p>{escape(text)}</p>" for text in self._remarks()) + table
+
+
+def account_of(data: Any) -> Account:
+    """The account of a table, or of the first among a command's `tables`. Other inputs have an empty one."""
+    first = data.tables[0] if hasattr(data, "tables") else data
+    return getattr(first, "account", Account())
 
 
 def _plain(value: Any) -> Any:

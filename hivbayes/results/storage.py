@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import re
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
@@ -25,6 +26,8 @@ PLAIN = ("command", "options", "details", "methods", "versions", "failures")
 def group_folder(name: str) -> str:
     """Where a group's result lies. A name that is not a safe file name everywhere gains a digest."""
     stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:40]
+    # In a C locale, file names can hold only ASCII.
+    stem = stem.encode(sys.getfilesystemencoding(), "ignore").decode(sys.getfilesystemencoding())
     reserved = re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", stem)
     # Only one spelling of a name stays bare, since some file systems ignore case.
     if stem == name and name == name.capitalize() and stem and not reserved:
@@ -49,7 +52,8 @@ def serialise(result: "Result", extra: Files | None = None) -> dict[str, bytes |
         **{name: getattr(result, name) for name in (*SENTENCES, *PLAIN)},
         "checks": [asdict(check) | {"value": _finite(check.value)} for check in result.checks],
         "attempts": result.attempts,
-        "inputs": [asdict(file) for file in result.inputs],
+        "inputs": [{"name": f.name, "checksum": f.checksum, "notes": f.notes} for f in result.inputs],
+        "accounts": [asdict(file.account) for file in result.inputs],
         "tables": {name: column_types(table) for name, table in result.tables.items()},
         "groups": {name: group_folder(name) for name in result.groups},
         "checksums": checksums,

@@ -1,5 +1,6 @@
 """One analysis, start to finish."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from hivbayes.errors import InputError
 from hivbayes.results import Result
 from hivbayes.results.folder import MANIFEST, replace_files, require_room
 from hivbayes.results.options import validate
+from hivbayes.results.result import account_of
 from hivbayes.runs.groups import fit_groups
 from hivbayes.runs.settings import Settings
 from hivbayes.runs.task import Task
@@ -19,7 +21,9 @@ from hivbayes.tables import Column
 if TYPE_CHECKING:
     import pymc as pm
 
-type Source = str | Path | pd.DataFrame
+log = logging.getLogger("hivbayes.read")
+
+type Source = str | Path | pd.DataFrame | pd.Series
 
 _RESULT_FILES, _REPORT_FILES = ("estimates.csv", "posterior.nc", MANIFEST), ("report.html", "methods.txt")
 
@@ -62,6 +66,8 @@ def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path
     if settings.out:
         require_room(settings.out, [*_RESULT_FILES, *(_REPORT_FILES if report else ())])
     data = command.read(source, options, [Column(settings.by, "text")] if settings.by else [])
+    if brief := account_of(data).brief():
+        log.info("%s: %s", data.name, brief)
     task = Task(name, data, options, report)
     if settings.by:
         return fit_groups(task, settings.by, settings)

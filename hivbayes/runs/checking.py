@@ -10,9 +10,10 @@ import xarray as xr
 
 from hivbayes.commands import find_command
 from hivbayes.results import Options, describe, rounded, summarise
+from hivbayes.results.result import account_of
 from hivbayes.runs.analysis import Source, split_settings
 from hivbayes.sampling import sample_prior
-from hivbayes.tables import Column
+from hivbayes.tables import Caution, Column
 
 _MOST_ROWS = 12
 
@@ -31,9 +32,9 @@ class Checked:
     prior: xr.DataTree | None = None
 
     def __repr__(self) -> str:
-        lines = ["What was read", *(f"  {line}" for line in self.read)]
+        lines = ["What was read", *(f"  {line}".rstrip() for line in self.read)]
         if self.implied:
-            lines += ["", "What the prior implies, before the data are used"]
+            lines += [*[""] * bool(lines[-1]), "What the prior implies, before the data are used"]
             lines += [f"  {line}" for line in (*self.implied, *self._table())]
         return "\n".join(lines)
 
@@ -55,7 +56,7 @@ def check(command: str, data: Source, **options: Any) -> Checked:
     settings, own = split_settings(options)
     parsed = found.options.parse(own)
     given = found.read(data, parsed, [Column(settings.by, "text")] if settings.by else [])
-    read = [f"{given.name}:", *given.notes]
+    read = [line for table in getattr(given, "tables", [given]) for line in _shown_back(table)]
     if settings.by:
         groups: Mapping[str, Any] = given.split(settings.by)
         name, given = next(iter(groups.items()))
@@ -73,6 +74,16 @@ def check(command: str, data: Source, **options: Any) -> Checked:
         if not variable.ndim
     ]
     return Checked(tuple(read), (*implied, *_predictions(tree, parsed)), estimates, tree)
+
+
+def _shown_back(table: Any) -> Iterator[str]:
+    account = account_of(table)
+    yield f"{table.name}: {account.brief()}".rstrip()
+    yield from (f"Warning: {note}" if isinstance(note, Caution) else note for note in table.notes)
+    for header, *rows in filter(None, (account.series_rows(), account.entry_rows())):
+        yield ""
+        yield from pd.DataFrame(rows, columns=header).to_string(index=False).splitlines()
+    yield ""
 
 
 def _predictions(tree: xr.DataTree, options: Options) -> Iterator[str]:

@@ -80,7 +80,7 @@ def running_total_odds(counts: np.ndarray) -> float:
         differences = np.diff(np.eye(len(values)), order, axis=0)
         root = np.linalg.cholesky(differences * (values + 0.5) @ differences.T)
         scatter = np.linalg.solve(root, differences @ values)
-        return scatter @ scatter, np.log(np.diag(root)).sum()
+        return float(scatter @ scatter), np.log(np.diag(root)).sum()
 
     (as_new, new_spread), (as_total, total_spread) = fit(counts, 3), fit(rises, 2)
     freedom = len(counts) - 3
