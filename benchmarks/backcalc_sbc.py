@@ -16,7 +16,7 @@ from scipy import stats
 
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
-from hivbayes.backcalc.reading import read
+from hivbayes.backcalc.data import read
 from hivbayes.backcalc.series import draw
 from hivbayes.backcalc.simulate import simulate_cases
 from hivbayes.distributions.functionals import Smoother

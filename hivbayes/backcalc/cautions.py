@@ -5,14 +5,33 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
+from hivbayes.backcalc.baseline import Baseline
 from hivbayes.backcalc.data import Cases
 from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.problem import Problem
 from hivbayes.results import rounded
+from hivbayes.sampling import Fit
 from hivbayes.tables import Period
 
 TREATMENT_YEAR = 1996
 # Under this chance of having shown as a case, a period's infections are mostly the prior's continuation.
 SEEN_SHARE = 0.05
+
+
+def of_counts(problem: Problem) -> Iterator[str]:
+    cases = problem.cases
+    places, reported, _ = cases.totals
+    periods = [cases.periods[place] for place in places]
+    if len(cases.delays):
+        yield from [*delay_cautions(cases), *treatment_caution(periods[-1], problem.options)]
+    else:
+        yield from series_cautions(periods, reported, problem.options)
+
+
+def of_fits(fit: Fit | None, baselines: Sequence[Baseline], options: BackcalcOptions) -> Iterator[str]:
+    if fit and options.likelihood == "poisson":
+        yield from _overdispersion(fit.tree)
+    yield from (text for baseline in baselines for text in baseline.warnings)
 
 
 def series_cautions(periods: Sequence[Period], counts: np.ndarray, options: BackcalcOptions) -> Iterator[str]:
@@ -94,10 +113,8 @@ def _jumps(periods: Sequence[Period], counts: np.ndarray) -> Iterator[str]:
             )
 
 
-def dispersion_caution(tree: xr.DataTree, options: BackcalcOptions) -> Iterator[str]:
+def _overdispersion(tree: xr.DataTree) -> Iterator[str]:
     """A posterior predictive check of Pearson's chi-square, about each count's predicted mean."""
-    if options.likelihood != "poisson":
-        return
     observed = tree["observed_data"]["counts"].to_numpy().ravel()
     repeated = tree["posterior_predictive"]["counts"].to_numpy().reshape(-1, len(observed))
     mean = repeated.mean(axis=0)
@@ -107,9 +124,8 @@ def dispersion_caution(tree: xr.DataTree, options: BackcalcOptions) -> Iterator[
     # The predictive spread holds the fit's own uncertainty, which residuals lack; both are taken out.
     noise = mean @ weights
     expected = max(2 * noise - chance.mean(), noise / 4)
-    if found > 1.3 * expected > 0 and found > expected + 2.6 * chance.std() * np.sqrt(
-        expected / chance.mean()
-    ):
+    margin = 2.6 * chance.std() * np.sqrt(expected / chance.mean())
+    if found > 1.3 * expected > 0 and found > expected + margin:
         yield (
             f"The counts are overdispersed: they scatter about the fit with {found / expected:.1f} times the "
             "Poisson variance, so these intervals are too narrow. Use --likelihood negative-binomial."

@@ -12,8 +12,9 @@ from hivbayes.sampling.graphs import substitute
 
 
 def choose_coordinates(problem: Problem, model: pm.Model) -> Coordinates:
-    guide, cases = problem.guide, problem.cases
-    places, _, shares = cases.totals
+    cases = problem.cases
+    places, counts, shares = cases.totals
+    guide = problem.guide(shares[:, None] * problem.kernel[places], counts)
 
     def totals(curve: Any) -> Any:
         (expected,) = substitute([model["expected_cases"]], {model["infections"]: curve})

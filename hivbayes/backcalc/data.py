@@ -1,20 +1,40 @@
-"""Counts of AIDS cases, as a series or a reporting triangle, on the periods that the model covers."""
+"""AIDS cases as they are read; and as a series or a reporting triangle, on the periods of the model."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from hivbayes.backcalc.cohorts.ages import AGE_COLUMNS, age_column
+from hivbayes.backcalc.cohorts.line_list import count_cases
 from hivbayes.backcalc.delay import Delay, drift, fit_delay
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.distributions.incubation import Law
-from hivbayes.tables import Period, Table, period_range
+from hivbayes.errors import InputError
+from hivbayes.tables import PERIOD_COLUMNS, Column, Period, Table, period_range, read_table
+from hivbayes.tables.vocabulary import is_total
 
 MAX_PERIODS = 900
 MAX_DELAYS = 120
 FEWEST_COUNTS = 3
-_WIDEST_CENSORING = 100
+WIDEST_CENSORING = 100
 _LEAD_IN_YEARS = (2.0, 20.0)
+AGES = tuple(Column(name, "text", required=False, missing_ok=True) for name in AGE_COLUMNS)
+CASES = Column("cases", "count", aliases=("aids_cases", "aids"), maximum=1e9, missing_ok=True)
+COLUMNS = (
+    *PERIOD_COLUMNS,
+    CASES,
+    *AGES,
+    Column("delay_months", required=False, minimum=0),
+    Column("incomplete", "flag", required=False, missing_ok=True),
+)
+DATE = Column(
+    "diagnosis_date",
+    "date",
+    aliases=("date", "date_of_diagnosis", "date_diagnosed", "aids_date", "dx_date", "дата", "дата диагноза"),
+)
 
 
 @dataclass(frozen=True)
@@ -51,6 +71,19 @@ class Cases:
         return [str(period) for period in self.periods]
 
     @property
+    def cells(self) -> Cells:
+        """The exact cells, and then the censored."""
+        return Cells(*map(np.append, astuple(self.exact), astuple(self.censored)))
+
+    @property
+    def cell_labels(self) -> list[str]:
+        """Of the exact cells: the period, and in a triangle the delay, as in 1987Q3+6."""
+        delays = [f"+{months:g}" for months in self.delays] or [""]
+        return [
+            f"{self.periods[p]}{delays[d]}" for p, d in zip(self.exact.period, self.exact.delay, strict=True)
+        ]
+
+    @property
     def drifts(self) -> np.ndarray:
         places = np.arange(len(self.periods))
         return drift((places - places[self.first :].mean()) / self.frequency, self.delays)
@@ -72,6 +105,35 @@ class Cases:
         return places, np.bincount(index, self.exact.low), np.bincount(index, shares).astype(float)
 
 
+def read(source: Any, options: BackcalcOptions, extra_columns: Sequence[Column]) -> Table:
+    """A table of counts. A file with no column for them is tried as a list of cases."""
+    try:
+        table = read_table(source, [*COLUMNS, *extra_columns], options)
+    except InputError as error:
+        listed = _read_list(source, options, extra_columns)
+        if listed is None:
+            raise error from None
+        return count_cases(listed, [column.name for column in extra_columns])
+    if "age" in table and all(map(is_total, table.frame["age"].unique())):
+        return replace(table, frame=table.frame.drop(columns="age"))
+    return table
+
+
+def _read_list(source: Any, options: BackcalcOptions, extra_columns: Sequence[Column]) -> Table | None:
+    """None unless the file has ages and dates or years, and no counts. Then its faults are a list's."""
+    declined = any(options.column.get(name) == "" for name in AGE_COLUMNS)
+    for when in (DATE, PERIOD_COLUMNS[0]):
+        loose = [replace(column, kind="text", missing_ok=True) for column in (when, CASES)]
+        loose[1] = replace(loose[1], required=False)
+        try:
+            found = read_table(source, [*loose, *AGES, *extra_columns], options)
+        except InputError:
+            continue
+        if "cases" not in found and (age_column(found) or (declined and when is DATE)):
+            return read_table(source, [when, *AGES, *extra_columns], options)
+    return None
+
+
 def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
     table.require_unique("year", "quarter", "month", "delay_months")
     periods = table.periods()
@@ -79,13 +141,17 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
     low, high = table.bounds("cases")
     flagged = table.frame["incomplete"].to_numpy() == 1 if "incomplete" in table else np.zeros(len(low), bool)
     within = index <= last_used(table, options, frequency, index)
-    usable = within & ~flagged & (high - low <= _WIDEST_CENSORING)
+    usable = within & ~flagged & (high - low <= WIDEST_CENSORING)
     months = table.frame["delay_months"].to_numpy() if "delay_months" in table else np.zeros(len(low))
     delays = np.unique(months[usable & (low == high)])
     unseen = np.setdiff1d(months[within], delays) if "delay_months" in table else np.empty(0)
     usable &= np.isin(months, delays)
     exact = usable & (low == high)
-    _require_counts(table, options, index[exact], low[exact])
+    require_counts(table, options, index[exact], low[exact], "periods")
+    if options.likelihood == "relative" and not low[exact].all():
+        raise table.error(
+            "a count of zero has no relative error. Choose another --likelihood.", column="cases"
+        )
     if options.delay_trend and len(delays) < 2:
         raise table.error("--delay-trend needs a reporting triangle, with a column delay_months.")
     if len(delays) > MAX_DELAYS:
@@ -112,7 +178,7 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
         return Cells(index[rows] - start.index, np.searchsorted(delays, months[rows]), low[rows], high[rows])
 
     gaps = np.setdiff1d(np.arange(first, index[within].max() + 1), index[usable])
-    notes = [_gap_note([str(Period(frequency, gap)) for gap in gaps])] if len(gaps) else []
+    notes = [gap_note([str(Period(frequency, gap)) for gap in gaps], 6, " periods")] if len(gaps) else []
     if len(unseen):
         notes.append(
             f"No complete cell has a delay of {', '.join(f'{months:g}' for months in unseen)} months. "
@@ -168,24 +234,19 @@ def first_infected(
     return Period(frequency, min(year * frequency, int(index[0])))
 
 
-def _require_counts(table: Table, options: BackcalcOptions, index: np.ndarray, counts: np.ndarray) -> None:
+def require_counts(table: Table, options: BackcalcOptions, times: Any, counts: Any, unit: str) -> None:
     scope = f" up to {options.end}" if options.end else ""
-    if (found := len(np.unique(index))) < FEWEST_COUNTS:
+    if (found := len(np.unique(times))) < FEWEST_COUNTS:
         raise table.error(
-            f"only {found} of the periods{scope} have an exact, complete count. At least {FEWEST_COUNTS} "
+            f"only {found} of the {unit}{scope} have an exact, complete count. At least {FEWEST_COUNTS} "
             "must.",
             column="cases",
         )
     if not counts.any():
         raise table.error(f"all counts{scope} are zero, so they say nothing of infections.", column="cases")
-    if options.likelihood == "relative" and not counts.all():
-        raise table.error(
-            "a count of zero has no relative error. Choose another --likelihood.", column="cases"
-        )
 
 
-def _gap_note(labels: list[str]) -> str:
-    more = f" and {len(labels) - 6} more periods" if len(labels) > 6 else ""
-    return (
-        f"There is no usable count for {', '.join(labels[:6])}{more}. That is taken as missing, not as zero."
-    )
+def gap_note(labels: list[str], shown: int, unit: str = "") -> str:
+    more = f" and {len(labels) - shown} more{unit}" * (len(labels) > shown)
+    listed = ", ".join(labels[:shown]) + more
+    return f"There is no usable count for {listed}. That is taken as missing, not as zero."

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hivbayes import plotting
-from hivbayes.backcalc.baselines.figures import baseline_sections
+from hivbayes.backcalc.baseline.figures import baseline_sections
 from hivbayes.backcalc.sensitivity import MAIN
 from hivbayes.results import Plot, Result, Section
 from hivbayes.tables.periods import UNITS

@@ -5,9 +5,9 @@ from hivbayes.backcalc.cohorts import fit as cohorts
 from hivbayes.backcalc.cohorts.ages import age_column
 from hivbayes.backcalc.cohorts.options import CohortOptions
 from hivbayes.backcalc.cohorts.problem import pose as pose_cohorts
+from hivbayes.backcalc.data import read
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
-from hivbayes.backcalc.reading import read
 from hivbayes.results import Command, Result, Section
 from hivbayes.sampling import Plan
 from hivbayes.tables import Table
@@ -18,10 +18,8 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
 
 
 def plan(table: Table, options: BackcalcOptions) -> Plan:
-    from hivbayes.backcalc.cohorts.model import build as build_cohorts
-
     if _has_ages(table, options):
-        return Plan(build_cohorts(pose_cohorts(table, options)[0]))
+        return cohorts.plan(pose_cohorts(table, options)[0])
     return series.plan(pose(table, options)[0])
 
 

@@ -32,14 +32,13 @@ class Course:
 
     `mortality` (the yearly chance of death from other causes) and `detection` have a value for each period.
     `treatment` gives the relative speed of progression, at most 1, from each time on; times are in years
-    since the start of the first period. `ages` are those at infection, for a law that depends on age.
+    since the start of the first period.
     """
 
     frequency: int
     mortality: np.ndarray
     detection: np.ndarray
     treatment: Mapping[float, float] = field(default_factory=dict)
-    ages: np.ndarray | None = None
 
     @classmethod
     def plain(cls, size: int, frequency: int = 1, mortality: float = 0.0) -> "Course":
@@ -52,11 +51,7 @@ class Course:
     def kernel(self, law: Law) -> np.ndarray:
         """A for infections spread evenly over their period: the mean over u of F(k+1-u) - F(k-u)."""
         paths = self._fine_paths
-        if self.ages is None:
-            chances = np.diff(law.cdf(paths.edges))[paths.span]
-        else:
-            table = np.broadcast_to(law.cdf(paths.edges, self.ages[:, None]), (self.size, len(paths.edges)))
-            chances = np.diff(table)[paths.infected, paths.span]
+        chances = np.diff(law.cdf(paths.edges))[paths.span]
         cells = paths.diagnosed * self.size + paths.infected
         return np.bincount(cells, paths.weight * np.maximum(chances, 0), self.size**2).reshape(self.size, -1)
 
@@ -64,7 +59,7 @@ class Course:
         """A as Michalski writes it: the density at whole lags, times the length of a period."""
         starts = np.arange(self.size) / self.frequency
         years, small = self._progress(starts)[:, None] - self._progress(starts), 1e-6
-        density = (law.cdf(years + small, self.ages) - law.cdf(years, self.ages)) / small
+        density = (law.cdf(years + small) - law.cdf(years)) / small
         speed = (self._progress(starts + small) - self._progress(starts)) / small
         alive = self._survival(starts, starts[:, None])
         return np.tril(density * alive) * (speed * self.detection / self.frequency)[:, None]
@@ -72,8 +67,7 @@ class Course:
     def not_yet_ill(self, law: Law) -> np.ndarray:
         """The chance of being alive and free of AIDS at the end of a period (row), by period of infection."""
         years, places, weights = self._waits
-        ill = law.cdf(years)[places] if self.ages is None else law.cdf(years[places], self.ages[:, None])
-        return ((1 - ill) * weights).sum(axis=-1)
+        return ((1 - law.cdf(years)[places]) * weights).sum(axis=-1)
 
     def paths(self, bins_per_period: int) -> Paths:
         """Incubation times are taken as spread evenly within each bin."""

@@ -7,28 +7,55 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from hivbayes.backcalc.data import Cases
+from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION
 from hivbayes.backcalc.problem import Problem
 from hivbayes.distributions import CensoredCounts, Counts
+from hivbayes.distributions.constants import constant
 from hivbayes.distributions.incubation import Law, cdf, shifted
 from hivbayes.distributions.smoothness import smooth_curve
-
-TYPICAL_DISPERSION = 0.08
 
 
 def build_model(problem: Problem) -> pm.Model:
     """Infections (Psi) with a smoothness prior, cases A Psi, and counts scattered about them."""
-    cases, options = problem.cases, problem.options
-    coords = {"time": cases.labels, "cell": _cell_labels(cases)}
-    with pm.Model(coords=coords) as model:
+    cases, cells = problem.cases, problem.cases.cells
+    with pm.Model(coords={"time": cases.labels, "cell": cases.cell_labels}) as model:
         if problem.law.spread is None:
             kernel, reference = pm.Data("kernel", problem.kernel), pm.Data("reference", problem.reference)
         else:
             kernel, reference = _uncertain_kernel(problem)
-        step = None if options.smoothing is None else pm.Data("fixed_step", problem.guide.step)
-        infections = smooth_curve("infections", problem.smoother, reference, "time", step)
+        infections = infection_curve(problem, reference)
         expected = pm.Deterministic("expected_cases", kernel @ infections, dims="time")
-        _observe(problem, expected)
+
+        bands = max(len(cases.delays), 1)
+        reported = expected if bands == 1 else (expected[:, None] * _delay_shares(cases)).ravel()
+        mean = reported[constant(cells.period * bands + cells.delay)]
+        observe(problem.options.likelihood, mean, cells.low, cells.high)
     return model
+
+
+def infection_curve(problem: Problem, reference: Any) -> Any:
+    """Add `infections`, and `infections_step` unless --smoothing fixes it."""
+    step = None if problem.fixed_step is None else pm.Data("fixed_step", problem.fixed_step)
+    return smooth_curve("infections", problem.smoother, reference, "time", step)
+
+
+def observe(likelihood: str, mean: Any, low: np.ndarray, high: np.ndarray) -> None:
+    """Add the exact `counts`, which come first, and `censored_counts`, of which only the bounds are known.
+
+    `dispersion` is their coefficient of variation beyond Poisson noise.
+    """
+    hidden = low < high
+    counts = pm.Data("counted", low[~hidden], dims="cell")
+    exact, censored = mean[: counts.shape[0]], mean[counts.shape[0] :]
+    dispersion = None if likelihood == "poisson" else DISPERSION.variable("dispersion")
+    if likelihood == "relative":
+        pm.LogNormal("counts", pt.log(exact), dispersion, observed=counts, dims="cell")
+    else:
+        Counts("counts", exact, dispersion, observed=counts, dims="cell")
+    if hidden.any():
+        low, high = np.ceil(low[hidden]), np.floor(high[hidden])
+        recorded = pm.Data("censored", low)
+        CensoredCounts("censored_counts", censored, dispersion, low=low, high=high, observed=recorded)
 
 
 def uncertain_law(law: Law) -> dict[str, Any]:
@@ -41,27 +68,6 @@ def uncertain_law(law: Law) -> dict[str, Any]:
     centres = {name: pm.Data(f"incubation_centre_{name}", value) for name, value in law.parameters.items()}
     moved = shifted(centres, shifts, pt)
     return {name: pm.Deterministic(f"incubation_{name}", value) for name, value in moved.items()}
-
-
-def noise_level(likelihood: str) -> Any:
-    """Add `dispersion`, the coefficient of variation beyond Poisson noise, if the likelihood has one."""
-    if likelihood == "poisson":
-        return None
-    return pm.LogNormal("dispersion", np.log(TYPICAL_DISPERSION), 1)
-
-
-def observe(likelihood: str, mean: Any, counts: Any, dispersion: Any, dims: Any) -> None:
-    """Add `counts` under the chosen likelihood."""
-    if likelihood == "relative":
-        pm.LogNormal("counts", pt.log(mean), dispersion, observed=counts, dims=dims)
-    else:
-        Counts("counts", mean, dispersion, observed=counts, dims=dims)
-
-
-def observe_censored(mean: Any, low: np.ndarray, high: np.ndarray, dispersion: Any) -> None:
-    """Add counts of which only the bounds are known."""
-    low, high = np.ceil(low), np.floor(high)
-    CensoredCounts("censored_counts", mean, dispersion, low=low, high=high, observed=pm.Data("censored", low))
 
 
 def _uncertain_kernel(problem: Problem) -> tuple[Any, Any]:
@@ -85,29 +91,5 @@ def _delay_shares(cases: Cases) -> Any:
     shares = pm.Dirichlet("delay_share", pt.ones(pm.modelcontext(None).dim_lengths["delay"]), dims="delay")
     if not cases.delay_trend:
         return shares
-    trend = pm.Normal("delay_trend", 0, 1)
+    trend = DELAY_TREND.variable("delay_trend")
     return pt.special.softmax(pt.log(shares) + trend * pm.Data("delay_drift", cases.drifts), axis=1)
-
-
-def _observe(problem: Problem, expected: Any) -> None:
-    cases, likelihood = problem.cases, problem.options.likelihood
-    bands = max(len(cases.delays), 1)
-    means = expected if bands == 1 else (expected[:, None] * _delay_shares(cases)).ravel()
-
-    def mean(kind: str) -> Any:
-        cells = getattr(cases, kind)
-        return means[pm.Data(f"{kind}_places", cells.period * bands + cells.delay)]
-
-    dispersion = noise_level(likelihood)
-    observe(likelihood, mean("exact"), pm.Data("counted", cases.exact.low, dims="cell"), dispersion, "cell")
-    if len(cases.censored.low):
-        observe_censored(mean("censored"), cases.censored.low, cases.censored.high, dispersion)
-
-
-def _cell_labels(cases: Cases) -> list[str]:
-    labels = np.array(cases.labels)[cases.exact.period].tolist()
-    if not len(cases.delays):
-        return labels
-    return [
-        f"{label}+{months:g}" for label, months in zip(labels, cases.delays[cases.exact.delay], strict=True)
-    ]

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hivbayes.backcalc.baselines.options import BaselineOptions
+from hivbayes.backcalc.baseline.options import BaselineOptions
 from hivbayes.backcalc.cohorts.options import CohortOptions
 from hivbayes.backcalc.rates import RateOption
 from hivbayes.distributions.functionals import PriorName
@@ -17,43 +17,50 @@ class BackcalcOptions(BaselineOptions, CohortOptions, Options):
     model_config = Options.model_config
 
     # The sampler starts in coordinates that are nearly right, and so has little to learn.
-    tune: int = Field(400, ge=10, le=100_000, description="Warm-up draws of each chain.")
+    tune: int = Field(default=400, ge=10, le=100_000, description="Warm-up draws of each chain.")
     incubation: LawOption = Field(
-        DEFAULT,
+        default=DEFAULT,
         description="The incubation law, in years: such as exponential:mean=10, with 95% ranges as in "
         "weibull:shape=2..3,median=8..12, or the folder of a saved incubation result.",
     )
     start: PeriodOption | None = Field(
-        None, description="First period with infections. By default, a lead-in chosen from the first counts."
+        default=None,
+        description="First period with infections. By default, a lead-in chosen from the first counts.",
     )
-    end: PeriodOption | None = Field(None, description="Last period used.")
-    forecast: int = Field(0, ge=0, le=240, description="Periods for which to forecast cases.")
+    end: PeriodOption | None = Field(default=None, description="Last period used.")
+    forecast: int = Field(default=0, ge=0, le=240, description="Periods for which to forecast cases.")
     likelihood: Literal["poisson", "negative-binomial", "relative"] = Field(
-        "poisson", description="The noise in the counts; relative is log-normal."
+        default="poisson", description="The noise in the counts; relative is log-normal."
     )
-    prior: PriorName = Field("liao-brookmeyer", description="The smoothness functional.")
-    p: float = Field(1.5, ge=1, le=20, description="The root in the Liao-Brookmeyer functional.")
+    prior: PriorName = Field(default="liao-brookmeyer", description="The smoothness functional.")
+    p: float = Field(default=1.5, ge=1, le=20, description="The root in the Liao-Brookmeyer functional.")
     smoothing: float | None = Field(
-        None, ge=1e-20, le=1e12, description="Fix the functional's weight, alpha. By default it is inferred."
+        default=None,
+        ge=1e-20,
+        le=1e12,
+        description="Fix the functional's weight, alpha. By default it is inferred.",
     )
     detection: RateOption = Field(
-        1.0, description="Chance that a case is diagnosed and reported, or a table of it by year and age."
+        default=1.0,
+        description="Chance that a case is diagnosed and reported, or a table of it by year and age.",
     )
     mortality: RateOption = Field(
-        0.0, description="Yearly chance of death from other causes, or a table of it by year and age."
+        default=0.0, description="Yearly chance of death from other causes, or a table of it by year and age."
     )
     treatment: Pairs = Field(
         default_factory=dict,
         description="Relative speed of progression from a date on, as in 1987Q3=0.7. May be repeated.",
     )
     delay_trend: bool = Field(
-        False, description="Let a triangle's reporting delay change steadily over time."
+        default=False, description="Let a triangle's reporting delay change steadily over time."
     )
     kernel: Literal["binned", "point"] = Field(
-        "binned", description="Infections spread over their period, or the paper's density at whole lags."
+        default="binned",
+        description="Infections spread over their period, or the paper's density at whole lags.",
     )
     sensitivity: bool | None = Field(
-        None, description="Refit with other incubation laws and priors. By default, when a report is written."
+        default=None,
+        description="Refit with other incubation laws and priors. By default, when a report is written.",
     )
 
     @field_validator("treatment")

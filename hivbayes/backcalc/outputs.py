@@ -2,16 +2,37 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from hivbayes.backcalc.baseline import Baseline
 from hivbayes.backcalc.problem import Problem
 from hivbayes.distributions.incubation import Law
 from hivbayes.distributions.noise import draw_counts
+from hivbayes.results import point_estimates
 from hivbayes.tables import period_range
 
-_SAMPLES = ("chain", "draw")
+QUANTITIES = (
+    "infections",
+    "yearly_infections",
+    "cumulative_infections",
+    "not_yet_ill",
+    "cases",
+    "forecast_cases",
+    "smoothing",
+    "dispersion",
+    "delay_share",
+    "delay_trend",
+    "infections_by_age_group",
+    "infections_by_age",
+)
+
+
+def quantities(law: Law) -> list[str]:
+    return [*QUANTITIES, *(f"incubation_{name}" for name in law.parameters)]
 
 
 def case_labels(problem: Problem) -> list[str]:
@@ -31,15 +52,9 @@ def derive(problem: Problem, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
     """The forecast continues each draw's walk, so that asking for one changes no estimate of the past."""
     infections, ahead = posterior["infections"].to_numpy(), problem.options.forecast
     flat, size = infections.reshape(-1, infections.shape[-1]), infections.shape[-1]
-    step = posterior["infections_step"].to_numpy() if "infections_step" in posterior else problem.guide.step
-    reference = (
-        posterior["reference_level"].to_numpy().reshape(-1, 1) if _uncertain(problem) else problem.reference
-    )
-    random, smoother = np.random.default_rng([problem.options.seed, 2]), problem.smoother
-    future = smoother.extend(smoother.to_walk(flat / reference), np.ravel(step), ahead, random)
-    with np.errstate(over="ignore"):
-        extended = np.hstack([flat, np.minimum(reference * smoother.to_curve(future), 1e15)])
-
+    random = np.random.default_rng([problem.options.seed, 2])
+    future = continued(problem, posterior, random)
+    extended = np.hstack([flat, future])
     cases = np.hstack([posterior["expected_cases"].to_numpy().reshape(flat.shape), future])
     waiting, course, longer = np.empty_like(flat), problem.course(), problem.course(ahead)
     for rows, law in _laws(problem, posterior):
@@ -48,34 +63,46 @@ def derive(problem: Problem, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
             cases[rows, size:] = extended[rows] @ problem.kernel_of(longer, law)[size:].T
 
     def labelled(values: np.ndarray, dim: str, labels: list[str]) -> xr.DataArray:
-        return xr.DataArray(values.reshape(*infections.shape[:2], -1), {dim: labels}, (*_SAMPLES, dim))
+        return xr.DataArray(values.reshape(*infections.shape[:2], -1), {dim: labels}, ("chain", "draw", dim))
 
     years, sums = yearly_sums(problem)
-    derived = {
-        "cumulative_infections": posterior["infections"].cumsum("time"),
+    derived = of_curve(problem, posterior) | {
         "not_yet_ill": labelled(waiting, "time", problem.cases.labels),
         "cases": labelled(cases[:, problem.cases.first :], "case_time", case_labels(problem)),
     }
     if years:
         derived["yearly_infections"] = labelled(flat @ sums, "year_time", years)
     if ahead:
-        counts = _noisy(problem, cases[:, size:], posterior, random)
+        counts = noisy(problem.options.likelihood, cases[:, size:], posterior.get("dispersion"), random)
         derived["forecast_cases"] = labelled(counts, "forecast_time", case_labels(problem)[-ahead:])
-    if "infections_step" in posterior:
-        spread = np.ravel(step) * np.ravel(smoother.unit(reference))
-        derived["smoothing"] = posterior["infections_step"].copy(
-            data=(0.5 / spread**2).reshape(np.shape(step))
-        )
     return derived
 
 
-def _uncertain(problem: Problem) -> bool:
-    return problem.law.spread is not None
+def of_curve(problem: Problem, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Cumulative infections, and alpha if it is inferred."""
+    derived = {"cumulative_infections": posterior["infections"].cumsum("time")}
+    if "infections_step" in posterior:
+        unit = problem.smoother.unit(posterior.get("reference_level", problem.reference))
+        derived["smoothing"] = 0.5 / (posterior["infections_step"] * unit) ** 2
+    return derived
+
+
+def continued(problem: Problem, posterior: xr.Dataset, random: np.random.Generator) -> np.ndarray:
+    """Infections in the forecast's periods, a row for each draw."""
+    smoother, curve = (
+        problem.smoother,
+        posterior["infections"].to_numpy().reshape(-1, len(problem.cases.periods)),
+    )
+    reference = np.reshape(np.asarray(posterior.get("reference_level", problem.reference)), (-1, 1))
+    step = np.ravel(posterior.get("infections_step", problem.fixed_step or 0.0))
+    walk = smoother.extend(smoother.to_walk(curve / reference), step, problem.options.forecast, random)
+    with np.errstate(over="ignore"):
+        return np.minimum(reference * smoother.to_curve(walk), 1e15)
 
 
 def _laws(problem: Problem, posterior: xr.Dataset) -> Iterator[tuple[slice | int, Law]]:
     """Draws, and the incubation law that they have."""
-    if not _uncertain(problem):
+    if problem.law.spread is None:
         yield slice(None), problem.law
         return
     values = {name: posterior[f"incubation_{name}"].to_numpy().ravel() for name in problem.law.parameters}
@@ -83,12 +110,23 @@ def _laws(problem: Problem, posterior: xr.Dataset) -> Iterator[tuple[slice | int
         yield row, replace(problem.law, parameters=dict(zip(values, draw, strict=True)))
 
 
-def _noisy(
-    problem: Problem, mean: np.ndarray, posterior: xr.Dataset, random: np.random.Generator
-) -> np.ndarray:
-    if problem.options.likelihood == "poisson":
+def noisy(likelihood: str, mean: np.ndarray, dispersion: Any, random: np.random.Generator) -> np.ndarray:
+    """Counts about each draw's (row) `mean`."""
+    if likelihood == "poisson":
         return draw_counts(random, mean)
-    dispersion = posterior["dispersion"].to_numpy().reshape(-1, 1)
-    if problem.options.likelihood == "relative":
+    dispersion = np.reshape(np.asarray(dispersion), (-1, 1))
+    if likelihood == "relative":
         return mean * np.exp(dispersion * random.standard_normal(mean.shape))
     return draw_counts(random, mean, dispersion**-2)
+
+
+def baseline_rows(problem: Problem, baseline: Baseline) -> Iterator[pd.DataFrame]:
+    labels, first, infections = problem.cases.labels, problem.cases.first, baseline.infections
+    years, sums = yearly_sums(problem)
+    for quantity, values, time in (
+        ("infections", infections, labels),
+        ("yearly_infections", infections @ sums, years),
+        ("cumulative_infections", np.cumsum(infections), labels),
+        ("cases", problem.kernel[first:] @ infections, labels[first:]),
+    ):
+        yield point_estimates(quantity, baseline.name, values, time=time)

@@ -33,6 +33,12 @@ class Problem:
     def smoother(self) -> Smoother:
         return Smoother(self.options.prior, self.options.p, self.cases.frequency)
 
+    @property
+    def fixed_step(self) -> float | None:
+        """The step size of the walk of infections, if --smoothing fixes it."""
+        alpha = self.options.smoothing
+        return None if alpha is None else 1 / (np.sqrt(2 * alpha) * self.smoother.unit(self.reference))
+
     def course(self, ahead: int = 0) -> Course:
         """The model's periods and `ahead` more."""
         first = self.cases.periods[0]
@@ -54,23 +60,27 @@ class Problem:
         places, counts, shares = self.cases.totals
         return self.level or float(counts.sum() / (shares @ self.kernel[places].sum(axis=1)))
 
-    @cached_property
-    def guide(self) -> Guide:
-        places, counts, shares = self.cases.totals
-        alpha = self.options.smoothing
-        step = None if alpha is None else 1 / (np.sqrt(2 * alpha) * self.smoother.unit(self.reference))
-        kernel = self.reference * shares[:, None] * self.kernel[places]
-        return find_guide(self.smoother, kernel, counts, step=step, noise=self.options.likelihood)
+    def guide(self, kernel: np.ndarray, counts: np.ndarray) -> Guide:
+        """A rough fit of infections to `counts`, whose means are `kernel` times them."""
+        noise = self.options.likelihood
+        return find_guide(self.smoother, self.reference * kernel, counts, step=self.fixed_step, noise=noise)
+
+
+def assumptions(options: BackcalcOptions) -> tuple[Law, Rates, Rates, list[Any], list[str]]:
+    """The incubation law, mortality and detection; the files behind them; and their warnings."""
+    law, sources, warnings = resolve(options.incubation)
+    if law.spread is not None and options.kernel == "point":
+        raise InputError("--kernel point needs a known incubation law. Leave it out, or give no ranges.")
+    mortality, detection = (Rates.read(name, getattr(options, name)) for name in ("mortality", "detection"))
+    tables = [rate.table for rate in (mortality, detection) if rate.table]
+    return law, mortality, detection, [*sources, *tables], warnings
 
 
 def pose(table: Table, options: BackcalcOptions) -> tuple[Problem, list[Any], list[str]]:
     """The problem, the files behind it, and what they call for a warning of."""
-    law, sources, warnings = resolve(options.incubation)
-    rates = [Rates.read(name, getattr(options, name)) for name in ("mortality", "detection")]
-    problem = Problem(prepare(table, options, law), law, rates[0], rates[1], options)
+    law, mortality, detection, sources, warnings = assumptions(options)
+    problem = Problem(prepare(table, options, law), law, mortality, detection, options)
     cases = problem.cases
-    if law.spread is not None and options.kernel == "point":
-        raise InputError("--kernel point needs a known incubation law. Leave it out, or give no ranges.")
     if len(cases.censored.low) and options.likelihood == "relative":
         raise table.error("censored counts need a likelihood of counts. Choose another --likelihood.")
     places, counts, _ = cases.totals
@@ -81,8 +91,4 @@ def pose(table: Table, options: BackcalcOptions) -> tuple[Problem, list[Any], li
         )
     if AGE_EFFECT in law.parameters:
         warnings.append("The incubation law depends on age, and the cases have none: it is taken at age 30.")
-    return (
-        problem,
-        [table, *sources, *(rate.table for rate in rates if rate.table)],
-        [*warnings, *cases.notes],
-    )
+    return problem, [table, *sources], [*warnings, *cases.notes]

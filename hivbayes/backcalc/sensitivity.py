@@ -1,7 +1,8 @@
 """How the answer moves with the incubation law and with the smoothness prior."""
 
 from collections.abc import Callable, Iterator
-from typing import get_args
+from dataclasses import replace
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.distributions.functionals import PriorName, Smoother
 from hivbayes.distributions.incubation import Law
 from hivbayes.results import summarise
-from hivbayes.sampling import Fit
+from hivbayes.sampling import Fit, Plan, sample
 from hivbayes.sampling.fit import log, quietly
 
 MAIN = "as fitted"
@@ -38,15 +39,15 @@ def variants(law: Law, options: BackcalcOptions) -> Iterator[tuple[str, str, Law
             yield "prior", str(Smoother(prior, default)), law.stretched(1), changed
 
 
-def sensitivity_table(
-    main: Fit, law: Law, options: BackcalcOptions, refit: Callable[[Law, BackcalcOptions], Fit]
-) -> pd.DataFrame:
+def sensitivity_table(main: Fit, problem: Any, plan: Callable[[Any], Plan]) -> pd.DataFrame:
     """Infections and cumulative infections of the main fit and of each variant, with its verdict."""
-    parts = [_rows("", MAIN, main, options.level)]
+    level = problem.options.level
+    parts = [_rows("", MAIN, main, level)]
     log.info("Refitting under other assumptions, which --no-sensitivity leaves out.")
     with quietly():
-        for varied, name, other, changed in variants(law, options):
-            parts.append(_rows(varied, name, refit(other, changed), options.level))
+        for varied, name, law, options in variants(problem.law, problem.options):
+            refit = sample(plan(replace(problem, law=law, options=options)), options, prior=False)
+            parts.append(_rows(varied, name, refit, level))
     return pd.concat(parts, ignore_index=True)
 
 

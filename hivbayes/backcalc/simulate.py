@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from hivbayes.backcalc.kernel import Course
 from hivbayes.distributions.incubation import Law
 from hivbayes.distributions.noise import draw_counts
+from hivbayes.results.laws import DEFAULT, parse_law
 from hivbayes.tables import Period
 
 
@@ -33,17 +35,29 @@ def epidemic(shape: str, periods: int, total: float, stretch: float = 1.0) -> np
     return total * curve / curve.sum()
 
 
-def simulate_cases(
-    infections: np.ndarray,
-    law: Law,
-    first: Period,
-    random: np.random.Generator,
+def simulate(
+    infections: ArrayLike,
     *,
-    course: Course | None = None,
+    start: str | int = 1980,
+    incubation: str = DEFAULT,
     dispersion: float = 0.0,
+    delay_shares: ArrayLike | None = None,
+    seed: int = 1,
 ) -> pd.DataFrame:
-    """A table of simulated counts, as `backcalc` reads it, from expected `infections` since `first`."""
-    mean = (course or Course.plain(len(infections), first.frequency)).kernel(law) @ infections
+    """Simulated AIDS cases, as `backcalc` reads them, from the expected `infections` of periods from `start`.
+
+    `dispersion` is the counts' coefficient of variation beyond Poisson noise. With `delay_shares`, the shares
+    reported 0, 1, ... periods late, the table is a reporting triangle.
+    """
+    random, first, law = np.random.default_rng(seed), Period.parse(str(start)), parse_law(incubation)
+    cases = simulate_cases(np.asarray(infections, dtype=float), law, first, random, dispersion=dispersion)
+    return cases if delay_shares is None else simulate_triangle(cases, np.asarray(delay_shares), random)
+
+
+def simulate_cases(
+    infections: np.ndarray, law: Law, first: Period, random: np.random.Generator, dispersion: float = 0.0
+) -> pd.DataFrame:
+    mean = Course.plain(len(infections), first.frequency).kernel(law) @ infections
     year, part = np.divmod(first.index + np.arange(len(infections)), first.frequency)
     parts = {1: {}, 4: {"quarter": part + 1}, 12: {"month": part + 1}}[first.frequency]
     counts = draw_counts(random, mean, dispersion**-2 if dispersion else None)

@@ -1,16 +1,17 @@
 """A back-calculation in words: its answer and its methods paragraph."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-import xarray as xr
 
+from hivbayes.backcalc.baseline import Baseline
 from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION
 from hivbayes.backcalc.problem import Problem
-from hivbayes.backcalc.rates import Rates
-from hivbayes.distributions.functionals import Smoother
+from hivbayes.distributions.functionals import STEP_UNCERTAINTY, Smoother
 from hivbayes.distributions.incubation import Law
 from hivbayes.results import describe, rounded
+from hivbayes.sampling import Fit
 from hivbayes.tables.periods import UNITS
 
 REFERENCES = (
@@ -24,14 +25,19 @@ REFERENCES = (
 
 _NOISE = {
     "poisson": "Poisson",
-    "negative-binomial": "negative binomial, with a log-normal prior (median 0.08, log sd 1) on the "
-    "coefficient of variation beyond Poisson noise",
-    "relative": "log-normal, with a log-normal prior (median 0.08, log sd 1) on their relative error",
+    "negative-binomial": "negative binomial. The prior of their coefficient of variation beyond Poisson "
+    f"noise was {DISPERSION.words}",
+    "relative": f"log-normal. The prior of their relative error was {DISPERSION.words}",
 }
 
 
-def answer(problem: Problem, posterior: xr.Dataset, unseen: int) -> Iterator[str]:
+def summary(problem: Problem, fit: Fit | None, tikhonov: Baseline, unseen: int) -> Iterator[str]:
     labels, level, unit = problem.cases.labels, problem.options.level, UNITS[problem.cases.frequency]
+    if not fit:
+        total = rounded(np.nansum(tikhonov.infections))
+        yield f"The Tikhonov estimate of infections from {labels[0]} to {labels[-1]} is {total}."
+        return
+    posterior = fit.posterior
     cumulative = posterior["cumulative_infections"]
     yield f"Infections from {labels[0]} to the end of {labels[-1]}: {describe(cumulative[..., -1], level)}."
     if unseen:
@@ -50,13 +56,7 @@ def answer(problem: Problem, posterior: xr.Dataset, unseen: int) -> Iterator[str
     yield f"All this rests on the incubation law: {_law(problem.law)}."
 
 
-def baseline_answer(labels: list[str], name: str, infections: np.ndarray) -> str:
-    return (
-        f"The {name} estimate of infections from {labels[0]} to {labels[-1]} is {rounded(infections.sum())}."
-    )
-
-
-def methods(problem: Problem) -> str:
+def methods(problem: Problem, baselines: Sequence[Baseline], further: Iterable[str] = ()) -> str:
     cases, options = problem.cases, problem.options
     lead_in = "as stated" if options.start else "a lead-in chosen from the growth of the first counts"
     timing = "spread evenly within it" if options.kernel == "binned" else "with the density at whole lags"
@@ -64,10 +64,17 @@ def methods(problem: Problem) -> str:
         f"HIV infections were back-calculated from AIDS cases in {cases.labels[cases.first]} to "
         f"{cases.labels[-1]} (Brookmeyer and Gail 1988), by {UNITS[cases.frequency]} and {timing}. They "
         f"were taken to begin in {cases.labels[0]}, {lead_in}.",
-        *course_sentences(problem.law, problem.mortality, problem.detection, options),
+        f"The incubation law was {_law(problem.law)}.",
     ]
+    if options.treatment:
+        steps = ", ".join(f"{speed} from {since}" for since, speed in options.treatment.items())
+        sentences.append(f"Treatment multiplied the speed of progression by {steps}.")
+    sentences.append(
+        f"The detection probability was {problem.detection}, and yearly mortality from other causes "
+        f"{problem.mortality}."
+    )
     if len(cases.delays):
-        course = "changing log-linearly (standard normal prior)" if cases.delay_trend else "constant"
+        course = f"changing log-linearly (prior {DELAY_TREND.words})" if cases.delay_trend else "constant"
         sentences.append(
             f"Reporting delay, in {len(cases.delays)} bands, was taken as {course} over time, and as no "
             f"longer than the last band ({cases.delays[-1]:g} months). Incomplete cells were left out. The "
@@ -75,33 +82,20 @@ def methods(problem: Problem) -> str:
             "totals corrected by maximum likelihood."
         )
     if not options.baseline_only:
-        sentences += prior_sentences(problem.smoother, problem.reference, options)
+        sentences += _priors(problem.smoother, problem.reference, options)
         if len(cases.censored.low):
             sentences.append(f"Censored counts ({len(cases.censored.low)}) entered by their bounds.")
-    return " ".join(sentences)
+    return " ".join([*sentences, *further, *(baseline.method for baseline in baselines)])
 
 
-def course_sentences(law: Law, mortality: Rates, detection: Rates, options: BackcalcOptions) -> Iterator[str]:
-    yield f"The incubation law was {_law(law)}."
-    if options.treatment:
-        steps = ", ".join(f"{speed} from {since}" for since, speed in options.treatment.items())
-        yield f"Treatment multiplied the speed of progression by {steps}."
-    yield f"The detection probability was {detection}, and yearly mortality from other causes {mortality}."
-
-
-def prior_sentences(smoother: Smoother, reference: float, options: BackcalcOptions) -> list[str]:
-    walk = (
-        "logarithm"
-        if smoother.logarithmic
-        else "curve"
-        if smoother.power == 1
-        else f"power 1/{smoother.power:g}"
-    )
+def _priors(smoother: Smoother, reference: float, options: BackcalcOptions) -> list[str]:
+    root = "curve" if smoother.power == 1 else f"power 1/{smoother.power:g}"
+    walk = "logarithm" if smoother.logarithmic else root
     source = " (Liao and Brookmeyer 1995)" if smoother.name == "liao-brookmeyer" else ""
     weight = (
-        f"Its step size had a log-normal prior (median {smoother.typical_step:.3g}, log sd 1) and its first "
-        f"value a normal one (sd {smoother.start_spreads[0]:.3g}), relative to {rounded(reference)} "
-        "infections a period, the constant level that matches the counts."
+        f"Its step size had a log-normal prior (median {smoother.typical_step:.3g}, log sd {STEP_UNCERTAINTY:g}) "
+        f"and its first value a normal one (sd {smoother.start_spreads[0]:.3g}), relative to "
+        f"{rounded(reference)} infections a period, the constant level that matches the counts."
         if options.smoothing is None
         else f"Its weight was fixed at alpha = {options.smoothing:g}."
     )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,18 +74,10 @@ def prepare(table: Table, options: IncubationOptions) -> People:
 
     _require_years(table, options)
     years, event, entry = column("years", 0), column("event", 1) == 1, np.maximum(column("entry", 0), 0)
-    _refuse(
-        table,
-        years > LONGEST_YEARS,
-        "years",
-        f"this is over {LONGEST_YEARS} years. Give years since infection.",
-    )
-    _refuse(
-        table,
-        event & (years == 0),
-        "years",
-        "an incubation time cannot be zero. If it is rounded, give half the unit.",
-    )
+    refuse = partial(_refuse, table)
+    refuse(years > LONGEST_YEARS, "years", f"this is over {LONGEST_YEARS} years. Give years since infection.")
+    zero = "an incubation time cannot be zero. If it is rounded, give half the unit."
+    refuse(event & (years == 0), "years", zero)
     if not event.any():
         raise table.error(
             "nobody has AIDS, so no law can be fitted. Code AIDS as 1 and censoring as 0.", column="event"
@@ -92,38 +85,19 @@ def prepare(table: Table, options: IncubationOptions) -> People:
     limit, warnings = column("limit", np.inf), []
     if (end := _study_end(table, options, event)) is not None:
         limit = end - table.frame["infection_years"].to_numpy()
-        _refuse(
-            table,
-            years > limit + _ROUNDING,
-            "years",
-            f"this ends after --study-end {end:g}. Give a later one.",
-        )
+        refuse(years > limit + _ROUNDING, "years", f"this ends after --study-end {end:g}. Give a later one.")
         if options.study_end is None:
             warnings.append(
                 f"Everyone has AIDS, so the file is taken as a list of the cases diagnosed by {end:g}, on "
                 f"the clock of {table.header('infection_years')!r}, and is corrected for that truncation. "
                 "State the true end with --study-end."
             )
-    _refuse(
-        table,
-        entry > years + _ROUNDING,
-        "entry",
-        "the entry is after the time in `years`. Count both from infection.",
-    )
-    _refuse(
-        table,
-        years > limit + _ROUNDING,
-        "limit",
-        "the limit is before the time in `years`. Count both from infection.",
-    )
-    _refuse(
-        table,
-        entry > limit - _ROUNDING,
-        "limit",
-        "the limit equals the entry, which leaves no time. Remove the row.",
-    )
-    _refuse(
-        table,
+    order = "the time in `years`. Count both from infection."
+    refuse(entry > years + _ROUNDING, "entry", f"the entry is after {order}")
+    refuse(years > limit + _ROUNDING, "limit", f"the limit is before {order}")
+    empty = "the limit equals the entry, which leaves no time. Remove the row."
+    refuse(entry > limit - _ROUNDING, "limit", empty)
+    refuse(
         ~event & (years > limit - _ROUNDING),
         "limit",
         "this person is free of AIDS at the limit, but a limit says that only those ill by then are listed. "

@@ -12,11 +12,11 @@ from scipy.stats import chi2, norm
 
 from hivbayes import plotting
 from hivbayes.distributions.incubation import AGE_EFFECT
+from hivbayes.distributions.priors import Prior
 from hivbayes.incubation.baseline import MEDIAN
 from hivbayes.incubation.wording import WORDS
 from hivbayes.plotting.marks import tick_number
 from hivbayes.results import Plot, Result, Section, rounded
-from hivbayes.results.laws import centre_and_deviation
 
 _NAMES = WORDS | {"scale1": "first stage's scale", "scale2": "second stage's scale"}
 
@@ -119,13 +119,14 @@ def evidence(result: Result) -> Figure:
         panels[1].stairs(
             heights, np.exp(edges), fill=True, color=plotting.POSTERIOR, alpha=0.5, label="Posterior"
         )
-        centre, deviation = centre_and_deviation("median", result.options["median_prior"])
-        prior = norm(np.log(centre), deviation)
-        grid = np.linspace(min(prior.ppf(0.01), edges[0]), max(prior.ppf(0.99), edges[-1]), 200)
+        prior, deviates = Prior.parse(result.options["median_prior"]), np.linspace(-2.6, 2.6, 200)
+        grid = np.log([prior.value(deviate, *prior.coefficients) for deviate in deviates])
         label = "Prior of the scale" if result.options["family"] == "two-stage" else "Prior"
-        panels[1].plot(np.exp(grid), prior.pdf(grid), "--", color="black", label=label)
+        panels[1].plot(
+            np.exp(grid), norm.pdf(deviates) / np.gradient(grid, deviates), "--", color="black", label=label
+        )
         panels[1].set(ylabel="Density", yticks=[])
-        _years_axis(panels[1], *np.exp(grid[[0, -1]]))
+        _years_axis(panels[1], np.exp(min(grid[0], edges[0])), np.exp(max(grid[-1], edges[-1])))
     plotting.legend(figure)
     return figure
 

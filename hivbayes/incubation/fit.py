@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,33 +11,35 @@ import xarray as xr
 from hivbayes.distributions.incubation import AGE_EFFECT, shape_and_scale, stage_scales
 from hivbayes.incubation import wording
 from hivbayes.incubation.baseline import MEDIAN, Maximum, maximise
+from hivbayes.incubation.cautions import cautions
 from hivbayes.incubation.curves import law_curves
 from hivbayes.incubation.data import prepare, read
 from hivbayes.incubation.empirical import empirical_law
 from hivbayes.incubation.hazard import median_years
 from hivbayes.incubation.options import IncubationOptions
-from hivbayes.results import Command, Result, Section, point_estimates, summarise
-from hivbayes.sampling import Plan, Tuning, sample
+from hivbayes.results import Command, Result, Section, estimate, point_estimates
+from hivbayes.sampling import Plan, Tuning
 from hivbayes.tables import Table
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 QUANTITIES = (MEDIAN, "scale", "shape", "shape1", "scale1", "shape2", "scale2", "ratio", AGE_EFFECT)
 TUNING = Tuning("low_rank", 0.95)
 _DRAWS_FOR_CURVES = 2000
 
 
+def plan(table: Table, options: IncubationOptions) -> Plan:
+    from hivbayes.incubation.model import build_model
+
+    model = build_model(prepare(table, options), options)
+    return Plan(model, tuning=TUNING, derive=partial(derive, options.family))
+
+
 def fit(table: Table, options: IncubationOptions) -> Result:
     people, family, level = prepare(table, options), options.family, options.level
     maximum = maximise(family, people, level)
-    estimates = list(_mle_rows(maximum, level))
+    sampled, estimates = estimate(partial(plan, table, options), options, QUANTITIES)
+    estimates += _mle_rows(maximum, level)
     laws: dict[str, Any] = {"mle": maximum.parameters}
-    sampled = posterior = None
-    if not options.baseline_only:
-        sampled = sample(Plan(model(table, options), tuning=TUNING, derive=partial(derive, family)), options)
-        posterior = sampled.posterior
-        estimates[:0] = [summarise(posterior[name], level) for name in QUANTITIES if name in posterior]
+    if (posterior := sampled.posterior if sampled else None) is not None:
         step = max(1, posterior[MEDIAN].size // _DRAWS_FOR_CURVES)
         laws["posterior"] = {name: posterior[name].to_numpy().ravel()[::step] for name in maximum.parameters}
     if family == "exponential":
@@ -53,9 +55,10 @@ def fit(table: Table, options: IncubationOptions) -> Result:
         [table],
         sampled,
         estimates,
-        summary=wording.answer(people, maximum, posterior, level),
+        summary=wording.summary(people, maximum, posterior, level),
         methods=wording.methods(people, maximum, options),
-        warnings=[*wording.cautions(people, maximum, posterior, options), *people.warnings],
+        references=wording.REFERENCES,
+        warnings=[*cautions(people, maximum, posterior, options), *people.warnings],
         tables={
             "curves": curves,
             "empirical": empirical_law(people),
@@ -90,12 +93,6 @@ def _mle_rows(maximum: Maximum, level: float) -> Iterator[pd.DataFrame]:
             yield point_estimates(name, "mle", profile.estimate, lower=lower, upper=upper)
 
 
-def model(table: Table, options: IncubationOptions) -> "pm.Model":
-    from hivbayes.incubation.model import build
-
-    return build(prepare(table, options), options)
-
-
 def sections(result: Result) -> list[Section]:
     from hivbayes.incubation import figures
 
@@ -107,7 +104,7 @@ COMMAND = Command(
     IncubationOptions,
     read,
     fit,
-    lambda table, options: Plan(model(table, options)),
+    plan,
     sections,
     headline=MEDIAN,
 )

@@ -6,32 +6,27 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from hivbayes.distributions.incubation import AGE_EFFECT
+from hivbayes.distributions.constants import constant
+from hivbayes.incubation.baseline import MEDIAN
 from hivbayes.incubation.data import People
 from hivbayes.incubation.likelihood import design, log_likelihood
 from hivbayes.incubation.options import IncubationOptions
-from hivbayes.incubation.priors import law_name, priors
+from hivbayes.incubation.priors import priors
 from hivbayes.incubation.simulate import repeat_times
 
 
-def build(people: People, options: IncubationOptions) -> pm.Model:
+def build_model(people: People, options: IncubationOptions) -> pm.Model:
     """`years` holds each person's likelihood. Its predictive draws are truncated, but not censored."""
     family = options.family
     with pm.Model(coords={"person": range(1, len(people.years) + 1)}) as model:
         parameters = {}
-        for name, (median, deviation) in priors(options, people.age is not None).items():
-            centre, spread = pm.Data(f"{name}_prior_median", median), pm.Data(f"{name}_prior_sd", deviation)
-            if name == AGE_EFFECT:
-                variable = pm.Normal(name, centre, spread)
-            elif name == "ratio" and people.age is None:
+        for name, prior in priors(options, people.age is not None).items():
+            if name == "ratio" and people.age is None:
                 # Without ages the stages can be swapped, so the longer is called the first.
-                variable = pm.Deterministic(name, pt.exp(pm.HalfNormal("log_ratio", spread)))
+                parameters[name] = pm.Deterministic(name, pt.exp(pm.HalfNormal("log_ratio", prior.second)))
             else:
-                variable = pm.LogNormal(name, pt.log(centre), spread)
-            parameters[law_name(name)] = variable
-        arrays = {
-            name: pm.Data(name, np.ascontiguousarray(array)) for name, array in design(family, people).items()
-        }
+                parameters["median" if name == MEDIAN else name] = prior.variable(name)
+        arrays = {name: constant(array) for name, array in design(family, people).items()}
 
         def logp(_years: Any, *values: Any) -> Any:
             scalars = dict(zip(parameters, map(pt.squeeze, values), strict=True))

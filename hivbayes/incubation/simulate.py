@@ -10,6 +10,7 @@ from hivbayes.distributions.incubation import AGE_EFFECT, Law, shape_and_scale, 
 from hivbayes.incubation.data import People
 from hivbayes.incubation.hazard import decades_of, log_hazard
 from hivbayes.incubation.likelihood import age_grid
+from hivbayes.results.laws import DEFAULT, parse_law
 
 
 def simulate_times(law: Law, age: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -23,28 +24,31 @@ def simulate_times(law: Law, age: np.ndarray, random: np.random.Generator) -> np
     return scale1 * stretch * first + scale2 * second
 
 
-def simulate_cohort(
-    law: Law, infected: int, random: np.random.Generator, longest: float = 16.0
+def simulate(
+    incubation: str = DEFAULT,
+    infected: int = 500,
+    *,
+    years: float = 16,
+    cases_only: bool = False,
+    seed: Any = 1,
 ) -> pd.DataFrame:
-    """A cohort followed for up to `longest` years. Half enter late, and only if they are still well."""
-    age = random.integers(15, 66, infected)
-    times = simulate_times(law, age, random)
-    entry = random.uniform(0, longest / 3, infected) * (random.random(infected) < 0.5)
-    end = random.uniform(longest / 2, longest, infected)
-    columns = {
-        "years": np.minimum(times, end),
-        "event": (times <= end).astype(int),
-        "entry": entry,
-        "age": age,
-    }
-    return pd.DataFrame(columns)[times > entry].round(3).reset_index(drop=True)
+    """A simulated study of those `infected` at ages 15 to 65, as `incubation` reads it.
 
-
-def simulate_case_list(law: Law, infected: int, random: np.random.Generator, span: float) -> pd.DataFrame:
-    """Those who are ill by the end of the `span` of years over which all were infected."""
+    A cohort is followed for up to `years`; half enter late, and only if they are still well. With
+    `cases_only`, all are infected over those years, and only the ill are listed at their end.
+    """
+    random = np.random.default_rng(seed)
     age = random.integers(15, 66, infected)
-    times, limit = simulate_times(law, age, random), random.uniform(0, span, infected)
-    return pd.DataFrame({"years": times, "limit": limit, "age": age})[times <= limit].reset_index(drop=True)
+    times = simulate_times(parse_law(incubation), age, random)
+    if cases_only:
+        limit = random.uniform(0, years, infected)
+        return pd.DataFrame({"years": times, "limit": limit, "age": age})[times <= limit].reset_index(
+            drop=True
+        )
+    entry = random.uniform(0, years / 3, infected) * (random.random(infected) < 0.5)
+    end = random.uniform(years / 2, years, infected)
+    rows = pd.DataFrame({"years": np.minimum(times, end), "event": (times <= end).astype(int)})
+    return rows.assign(entry=entry, age=age)[times > entry].round(3).reset_index(drop=True)
 
 
 def repeat_times(

@@ -1,6 +1,5 @@
 """An incubation law as an option: `weibull:shape=2.516,scale=11.6`, with ranges, or a saved result."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,12 +7,12 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from hivbayes.distributions.incubation import AGE_EFFECT, FORMS, Law
+from hivbayes.distributions.priors import Prior
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.results import InputFile, load, locate
 from hivbayes.results.storage import read_record
 
 DEFAULT = "weibull:shape=2.516,scale=11.6"
-_RANGE_IN_DEVIATIONS = 2 * 1.959964
 # A saved result's variables, by the name that each has in a law.
 _SAVED = {
     "weibull": {"shape": "shape", "median": "median_years"},
@@ -34,31 +33,30 @@ def parse_law(text: str) -> Law:
         raise InputError(f"Write {forms}, with decimal points.")
     if len({name for name, _, _ in items}) < len(items):
         raise InputError(f"{AGE_EFFECT} is given twice.")
-    values = {name: centre_and_deviation(name, value) for name, _, value in items}
-    deviations = np.array([deviation for _, deviation in values.values()])
+    priors = {name: parameter_prior(name, value) for name, _, value in items}
+    deviations = np.array([prior.second for prior in priors.values()])
     spread = np.diag(deviations)[:, deviations > 0] if deviations.any() else None
-    law = Law(family, {name: centre for name, (centre, _) in values.items()}, spread)
+    law = Law(family, {name: prior.first for name, prior in priors.items()}, spread)
     if not law.cdf(0.01) < 0.5 < law.cdf(1000):
         raise InputError("Its median is not between 0.01 and 1,000 years. Give times in years.")
     return law
 
 
-def centre_and_deviation(name: str, text: str) -> tuple[float, float]:
+def parameter_prior(name: str, text: str) -> Prior:
+    """A number, a range or any other `Prior` of a law's parameter, whose central 95% must be plausible."""
     try:
-        ends = [float(part) for part in text.split("..", 1)]
-    except ValueError:
-        raise InputError(f"{name} must be a number, or a range such as 8..12.") from None
-    if not all(map(math.isfinite, ends)) or ends[0] > ends[-1]:
-        raise InputError(f"{name} must be finite, and a range must run from low to high.")
+        prior = Prior.parse(text, signed=name == AGE_EFFECT)
+    except InputError as error:
+        raise InputError(f"{name} must be a number, or a range such as 8..12. {error}") from None
+    low, high = (prior.value(end, *prior.coefficients) for end in (-1.9599, 1.9599))
     if name == AGE_EFFECT:
-        if max(map(abs, ends)) > 1:
+        if max(-low, high) > 1:
             raise InputError(
                 f"{name} must lie between -1 and 1: ten years of age multiply times by its exp()."
             )
-        return (ends[0] + ends[-1]) / 2, (ends[-1] - ends[0]) / _RANGE_IN_DEVIATIONS
-    if ends[0] <= 0 or (name.startswith("shape") and not (ends[0] >= 0.2 and ends[-1] <= 20)):
+    elif low <= 0 or prior.support[0] < 0 or (name.startswith("shape") and not (low >= 0.2 and high <= 20)):
         raise InputError(f"{name} must be positive, and a shape between 0.2 and 20.")
-    return math.sqrt(ends[0] * ends[-1]), math.log(ends[-1] / ends[0]) / _RANGE_IN_DEVIATIONS
+    return prior
 
 
 def _check(value: Any, info: ValidationInfo) -> str | Path:

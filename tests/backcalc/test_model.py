@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from hivbayes.backcalc.baselines.likelihood import penalised_likelihood
+from hivbayes.backcalc.baseline.likelihood import penalised_likelihood
 from hivbayes.backcalc.model import build
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
-from hivbayes.backcalc.reading import read
+from hivbayes.backcalc.data import read
 from hivbayes.sampling import Plan
 from hivbayes.sampling.cache import CachedSampler
 from hivbayes.sampling.target import build_target

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from hivbayes.backcalc.baselines import Baseline, run_baselines
-from hivbayes.backcalc.baselines.methods import RULE_NAMES, label
-from hivbayes.backcalc.baselines.options import METHODS, Request
-from hivbayes.backcalc.baselines.rules import choose, criterion
-from hivbayes.backcalc.baselines.tikhonov import TikhonovPath
+from hivbayes.backcalc.baseline import Baseline, run_baselines
+from hivbayes.backcalc.baseline.methods import RULE_NAMES, label
+from hivbayes.backcalc.baseline.options import METHODS, Request
+from hivbayes.backcalc.baseline.rules import choose, criterion
+from hivbayes.backcalc.baseline.tikhonov import TikhonovPath
 from hivbayes.backcalc.cohorts.ages import UNKNOWN
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.errors import InputError

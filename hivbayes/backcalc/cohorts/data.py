@@ -9,13 +9,12 @@ import pandas as pd
 from hivbayes.backcalc.cohorts.ages import OPEN, UNKNOWN, Ages, age_column, read_ages
 from hivbayes.backcalc.cohorts.line_list import ADULT_AGE
 from hivbayes.backcalc.cohorts.options import OLDEST
-from hivbayes.backcalc.data import FEWEST_COUNTS, first_infected, last_used
+from hivbayes.backcalc.data import WIDEST_CENSORING, first_infected, gap_note, last_used, require_counts
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.distributions.incubation import Law
 from hivbayes.tables import Period, Table
 
 MAX_YEARS = 80
-_WIDEST_CENSORING = 100
 # Infections reach at most this many years of age into an open group, or below the file's first age.
 _OPEN_WIDTH = 15
 _OLD_AGE = 70
@@ -98,7 +97,13 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> AgeCases:
     rows, whole = _fill(table, rows, known, covered, options, notes)
     exact = rows[rows["low"] == rows["high"]]
     totals = exact.groupby("year")["low"].sum()
-    _require_counts(table, options, totals, rows)
+    require_counts(table, options, totals.index, totals, "years")
+    if options.likelihood == "relative" and (doubtful := rows.query("low != high or low == 0")).size:
+        raise table.error(
+            "a count that is zero or censored has no relative error. Choose another --likelihood.",
+            row=doubtful.index[0],
+            column="cases",
+        )
     start = first_infected(table, options, law, 1, totals.index.to_numpy(), totals.to_numpy()).index
     if (early := rows[(rows["year"] < start) & (rows["low"] > 0)]).size:
         raise table.error(f"there are cases before {start}. Give an earlier --start.", row=early.index[0])
@@ -144,7 +149,7 @@ def _yearly_rows(table: Table, options: BackcalcOptions) -> tuple[pd.DataFrame, 
         parts -= np.maximum(index.min(), sums["year"] * frequency)
     else:
         parts = grouped["period"].nunique().to_numpy()
-    unusable = (parts < frequency) | ~(sums["high"] - sums["low"] <= _WIDEST_CENSORING)
+    unusable = (parts < frequency) | ~(sums["high"] - sums["low"] <= WIDEST_CENSORING)
     sums.loc[unusable, ["low", "high"]] = np.nan
     if frequency > 1:
         notes.append("With ages the model is yearly: counts are added up to whole years, as is --forecast.")
@@ -208,11 +213,7 @@ def _fill(
             whole.append(year)
         parts.append(_with_shares(usable))
     if gaps:
-        more = f" and {len(gaps) - 4} more" if len(gaps) > 4 else ""
-        notes.append(
-            f"There is no usable count for {', '.join(gaps[:4])}{more}. That is taken as missing, not as "
-            "zero."
-        )
+        notes.append(gap_note(gaps, 4))
     if absent and not (rows["high"] == 0).any():
         notes.append(
             "The file has no count of zero, and lacks rows for some ages. If rows without cases were left "
@@ -270,24 +271,3 @@ def _infection_ages(table: Table, options: BackcalcOptions, rows: pd.DataFrame) 
             "--youngest and --oldest."
         )
     return np.arange(youngest, oldest + 1)
-
-
-def _require_counts(table: Table, options: BackcalcOptions, totals: pd.Series, rows: pd.DataFrame) -> None:
-    scope = f" up to {options.end}" if options.end else ""
-    if len(totals) < FEWEST_COUNTS:
-        raise table.error(
-            f"only {len(totals)} of the years{scope} have exact, complete counts. At least {FEWEST_COUNTS} "
-            "must.",
-            column="cases",
-        )
-    if not totals.any():
-        raise table.error(f"all counts{scope} are zero, so they say nothing of infections.", column="cases")
-    if (
-        options.likelihood == "relative"
-        and (doubtful := rows[~(rows["low"] == rows["high"]) | (rows["low"] == 0)]).size
-    ):
-        raise table.error(
-            "a count that is zero or censored has no relative error. Choose another --likelihood.",
-            row=doubtful.index[0],
-            column="cases",
-        )

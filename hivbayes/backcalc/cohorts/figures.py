@@ -13,8 +13,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from hivbayes import plotting
 from hivbayes.backcalc import figures as series
-from hivbayes.backcalc.baselines import figures as classical
-from hivbayes.backcalc.baselines.methods import label
+from hivbayes.backcalc.baseline import figures as classical
+from hivbayes.backcalc.baseline.methods import label
 from hivbayes.backcalc.cohorts.truth import ALL
 from hivbayes.plotting.marks import tick_number
 from hivbayes.results import Plot, Result, Section

@@ -5,75 +5,65 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from hivbayes.backcalc import cautions
 from hivbayes.backcalc import wording as series_wording
-from hivbayes.backcalc.baselines import Baseline
-from hivbayes.backcalc.cohorts import outputs, wording
+from hivbayes.backcalc.baseline import Baseline
+from hivbayes.backcalc.cautions import first_unseen, of_fits
+from hivbayes.backcalc.cohorts import cautions, outputs, wording
 from hivbayes.backcalc.cohorts.ages import UNKNOWN
 from hivbayes.backcalc.cohorts.baseline import cohort_baselines
 from hivbayes.backcalc.cohorts.problem import CohortProblem, pose
 from hivbayes.backcalc.cohorts.truth import errors, read_truth
 from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.outputs import of_curve, quantities
 from hivbayes.backcalc.sensitivity import sensitivity_table
-from hivbayes.backcalc.series import QUANTITIES
-from hivbayes.distributions.incubation import Law
 from hivbayes.errors import InputError
-from hivbayes.results import Result, summarise
+from hivbayes.results import Result, estimate
 from hivbayes.results.estimates import join
-from hivbayes.sampling import Fit, Plan, Tuning, sample
+from hivbayes.sampling import Plan, Tuning
 from hivbayes.tables import Period, Table
 
 TUNING = Tuning(target_accept=0.95)
 # The coordinates make short trajectories enough, which bounds the cost of the sensitivity refits.
-REFIT = replace(TUNING, max_depth=5)
+REFIT, REFIT_TUNE = Tuning(target_accept=0.95, max_depth=5), 250
 
 
-def draw(problem: CohortProblem) -> Fit:
-    from hivbayes.backcalc.cohorts.model import build
+def plan(problem: CohortProblem, refit: bool = False) -> Plan:
+    """A `refit` is for the yearly totals alone, so nothing is derived by age."""
+    from hivbayes.backcalc.cohorts.coordinates import choose_coordinates
+    from hivbayes.backcalc.cohorts.model import build_model
 
-    return sample(Plan(build(problem), None, TUNING, partial(outputs.totals, problem)), problem.options)
+    derive = partial(of_curve, problem.series) if refit else partial(outputs.derive, problem)
+    return Plan(
+        build_model(problem), partial(choose_coordinates, problem), REFIT if refit else TUNING, derive
+    )
 
 
 def fit(table: Table, options: BackcalcOptions) -> Result:
     problem, inputs, warnings = pose(table, options)
     cases, shown = problem.cases, _shown_cohorts(problem)
     source, truth = read_truth(options.truth) if options.truth else (None, None)
-    yearly = pd.Series(cases.middles).groupby(cases.cells["year"].to_numpy()).sum()
-    if len(whole := yearly[yearly.index.isin(cases.whole)]) and whole.index[-1] == cases.years[-1]:
-        warnings += cautions.series_cautions([Period(1, y) for y in whole.index], whole.to_numpy(), options)
-    else:
-        warnings += cautions.treatment_caution(Period(1, cases.years[-1]), options)
     baselines = cohort_baselines(problem)
-    if unsolved := int(np.isnan(baselines[0].infections).any(axis=1).sum()):
-        warnings.append(f"{unsolved} cohorts have no usable count, and are left out of classical estimates.")
-    unseen = cautions.first_unseen(problem.kernels.mean(axis=0).T, np.ones(len(cases.years)))
-    estimates = [rows for baseline in baselines for rows in outputs.baseline_rows(problem, baseline)]
+    unseen = first_unseen(problem.kernels.mean(axis=0).T, np.ones(len(cases.years)))
     tables = _count_tables(problem) | _curve_tables(baselines, shown)
 
-    sampled = None if options.baseline_only else draw(problem)
-    summary = [
-        series_wording.baseline_answer(cases.labels, "Tikhonov", np.nansum(baselines[0].infections, 0))
-    ]
+    sampled, estimates = estimate(partial(plan, problem), options, quantities(problem.law))
+    summary = list(series_wording.summary(problem.series, sampled, baselines[0], unseen))
     if sampled:
-        posterior = sampled.posterior
-        names = [*QUANTITIES, "infections_by_age_group", "infections_by_age"]
-        names += [f"incubation_{name}" for name in problem.law.parameters]
-        totals = [summarise(posterior[name], options.level) for name in names if name in posterior]
-        estimates[:0] = [*totals, *outputs.posterior_rows(problem, posterior)]
-        summary = list(series_wording.answer(problem.series, posterior, unseen))
-        summary.insert(-1, wording.answer(problem, posterior, unseen))
-        warnings += cautions.dispersion_caution(sampled.tree, options)
+        estimates += outputs.posterior_rows(problem, sampled.posterior)
+        summary.insert(-1, wording.summary(problem, sampled.posterior, unseen))
         if options.sensitivity:
-            tables["sensitivity"] = sensitivity_table(sampled, problem.law, options, partial(_refit, problem))
+            brief = replace(
+                problem, options=options.model_copy(update={"tune": min(options.tune, REFIT_TUNE)})
+            )
+            tables["sensitivity"] = sensitivity_table(sampled, brief, partial(plan, refit=True))
+    estimates += [rows for baseline in baselines for rows in outputs.baseline_rows(problem, baseline)]
     if truth is not None:
         tables |= {"truth": truth, "errors": errors(join(estimates), truth, shown)}
         if tables["errors"].empty:
             raise InputError(f"--truth {options.truth} has none of the years and ages of this model.")
     resolved = {"start": cases.start, "end": Period(1, cases.years[-1]), "show_cohorts": tuple(shown)}
     resolved |= {"youngest": int(cases.ages[0]), "oldest": int(cases.ages[-1])}
-    sentences = [series_wording.methods(problem.series), *wording.methods(problem)]
     return Result.build(
         "backcalc",
         options.model_copy(update=resolved),
@@ -81,24 +71,16 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
         sampled,
         estimates,
         summary=summary,
-        methods=" ".join([*sentences, *(baseline.method for baseline in baselines)]),
+        methods=series_wording.methods(problem.series, baselines, wording.methods(problem)),
         references=series_wording.REFERENCES,
-        warnings=[*warnings, *(text for baseline in baselines for text in baseline.warnings)],
+        warnings=[
+            *warnings,
+            *cautions.of_counts(problem, baselines[0]),
+            *of_fits(sampled, baselines, options),
+        ],
         tables=tables,
         details={"unseen_from": cases.labels[unseen], "frequency": 1},
     )
-
-
-def _refit(problem: CohortProblem, law: Law, options: BackcalcOptions) -> Fit:
-    """A fit for the yearly totals alone: nothing is derived by age, and the warm-up is short."""
-    from hivbayes.backcalc.cohorts.model import build
-
-    def cumulative(posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-        return {"cumulative_infections": posterior["infections"].cumsum("time")}
-
-    brief = options.model_copy(update={"tune": min(options.tune, 250)})
-    model = build(replace(problem, law=law, options=brief))
-    return sample(Plan(model, None, REFIT, cumulative), brief, prior=False)
 
 
 def _shown_cohorts(problem: CohortProblem) -> list[str]:

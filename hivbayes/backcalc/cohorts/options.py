@@ -12,24 +12,31 @@ _MOST_SHOWN = 12
 
 class CohortOptions(BaseModel):
     youngest: int | None = Field(
-        None, ge=0, le=OLDEST, description="With ages: youngest age at infection. By default from the file."
+        default=None,
+        ge=0,
+        le=OLDEST,
+        description="With ages: youngest age at infection. By default from the file.",
     )
     oldest: int | None = Field(
-        None, ge=0, le=OLDEST, description="With ages: oldest age at infection. By default from the file."
+        default=None,
+        ge=0,
+        le=OLDEST,
+        description="With ages: oldest age at infection. By default from the file.",
     )
     absent: Literal["missing", "zero"] = Field(
-        "missing", description="With ages: what it means that an age has no row in some year."
+        default="missing", description="With ages: what it means that an age has no row in some year."
     )
     cohort_alpha: Literal["shared", "weighted", "separate"] = Field(
-        "shared",
+        default="shared",
         description="With single ages: Tikhonov's alpha is the same for all cohorts, is divided by each "
         "cohort's length (the weights of eq. 5), or is chosen for each cohort alone.",
     )
     show_cohorts: Names = Field(
-        (), description="With ages: birth years of the cohorts to draw, as in 1955,1965. By default three."
+        default=(),
+        description="With ages: birth years of the cohorts to draw, as in 1955,1965. By default three.",
     )
     truth: InputPath | None = Field(
-        None,
+        default=None,
         description="With simulated ages: a table of year, age and infections, to be drawn and compared.",
     )
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.backcalc.baselines import Baseline
+from hivbayes.backcalc.baseline import Baseline
 from hivbayes.backcalc.cohorts.kernel import Lexis
 from hivbayes.backcalc.cohorts.problem import CohortProblem
-from hivbayes.distributions.noise import draw_counts
+from hivbayes.backcalc.outputs import continued, noisy, of_curve
 from hivbayes.results import point_estimates
 
 BY_COHORT = ("infections", "cumulative_infections", "not_yet_ill", "cases")
@@ -27,7 +27,7 @@ def by_age(problem: CohortProblem, posterior: xr.Dataset) -> xr.DataArray:
     )
 
 
-def totals(problem: CohortProblem, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
+def derive(problem: CohortProblem, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
     """Infections by age and by age group, and the sums over cohorts."""
     surface = by_age(problem, posterior)
     posterior = posterior.assign(infections_by_age=surface)
@@ -42,9 +42,8 @@ def totals(problem: CohortProblem, posterior: xr.Dataset) -> dict[str, xr.DataAr
     groups = xr.DataArray(
         _members(problem), {"age_group": list(map(str, cases.groups))}, ("age", "age_group")
     )
-    derived = {
+    derived = of_curve(problem.series, posterior) | {
         "infections_by_age": surface,
-        "cumulative_infections": posterior["infections"].cumsum("time"),
         "not_yet_ill": labelled(waiting, "time", slice(len(cases.years))),
         "cases": labelled(ill, "case_time", slice(cases.first, None)),
         "infections_by_age_group": xr.dot(surface, groups, dim="age", optimize=True),
@@ -53,9 +52,6 @@ def totals(problem: CohortProblem, posterior: xr.Dataset) -> dict[str, xr.DataAr
         derived["forecast_cases"] = labelled(
             _noisy(problem, ill, posterior), "forecast_time", slice(-ahead, None)
         )
-    if "infections_step" in posterior:
-        unit = problem.smoother.unit(posterior.get("reference_level", problem.reference))
-        derived["smoothing"] = 0.5 / (posterior["infections_step"] * unit) ** 2
     return derived
 
 
@@ -97,15 +93,10 @@ def _follow(problem: CohortProblem, posterior: xr.Dataset) -> Iterator[dict[str,
 
     A forecast continues each draw's walk of yearly infections, at the ages of its last year.
     """
-    lexis, law, smoother = _ahead(problem), problem.law, problem.smoother
+    lexis, law, random = _ahead(problem), problem.law, np.random.default_rng([problem.options.seed, 2])
     surface = posterior["infections_by_age"].to_numpy()
     surface = surface.reshape(-1, *surface.shape[2:])
-    curve, random = surface.sum(axis=-1), np.random.default_rng([problem.options.seed, 2])
-    reference = np.reshape(np.asarray(posterior.get("reference_level", problem.reference)), (-1, 1))
-    step = np.ravel(posterior.get("infections_step", problem.fixed_step or 0.0))
-    walk = smoother.extend(smoother.to_walk(curve / reference), step, problem.options.forecast, random)
-    with np.errstate(over="ignore"):
-        growth = np.minimum(reference * smoother.to_curve(walk), 1e15) / curve[:, -1:]
+    growth = continued(problem.series, posterior, random) / surface[:, -1].sum(axis=-1, keepdims=True)
     kernels = lexis.kernels(law)
     binned = replace(lexis, point=False).kernels(law) if lexis.point else None
     for start in range(0, len(surface), _DRAWS_AT_ONCE):
@@ -169,12 +160,7 @@ def _members(problem: CohortProblem) -> np.ndarray:
 
 def _noisy(problem: CohortProblem, mean: np.ndarray, posterior: xr.Dataset) -> np.ndarray:
     """A year's count. Its cells scatter independently, so their sum scatters less than each of them."""
-    random, likelihood = np.random.default_rng([problem.options.seed, 3]), problem.options.likelihood
-    if likelihood == "poisson":
-        return draw_counts(random, mean)
-    cases = problem.cases
+    cases, options = problem.cases, problem.options
     counts = cases.middles[cases.cells["year"] == cases.cells["year"][cases.middles > 0].max()]
-    dispersion = posterior["dispersion"].to_numpy().reshape(-1, 1) * np.linalg.norm(counts) / counts.sum()
-    if likelihood == "relative":
-        return mean * np.exp(dispersion * random.standard_normal(mean.shape))
-    return draw_counts(random, mean, dispersion**-2)
+    dispersion = posterior.get("dispersion", 0) * np.linalg.norm(counts) / counts.sum()
+    return noisy(options.likelihood, mean, dispersion, np.random.default_rng([options.seed, 3]))

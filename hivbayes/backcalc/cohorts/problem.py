@@ -14,13 +14,10 @@ from hivbayes.backcalc.cohorts.kernel import Lexis, node_count
 from hivbayes.backcalc.cohorts.surface import Surface
 from hivbayes.backcalc.data import Cases, Cells
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.backcalc.problem import Problem
+from hivbayes.backcalc.problem import Problem, assumptions
 from hivbayes.backcalc.rates import Rates
-from hivbayes.distributions.functionals import Smoother
 from hivbayes.distributions.incubation import Law
-from hivbayes.errors import InputError
-from hivbayes.results.laws import resolve
-from hivbayes.sampling.guide import Guide, find_guide
+from hivbayes.sampling.guide import Guide
 from hivbayes.tables import Period, Table
 
 _IMPOSSIBLE = 1e-9
@@ -35,10 +32,6 @@ class CohortProblem:
     mortality: Rates
     detection: Rates
     options: BackcalcOptions
-
-    @property
-    def smoother(self) -> Smoother:
-        return Smoother(self.options.prior, self.options.p)
 
     @cached_property
     def surface(self) -> Surface:
@@ -83,6 +76,11 @@ class CohortProblem:
         """Each cell's mean (row) from one infection in each year, shared among ages by `shares`."""
         return self.expected(np.eye(len(shares))[:, :, None] * shares).T
 
+    def reach(self, shares: np.ndarray, cells: int | None = None) -> np.ndarray:
+        """What each element of the kernels adds to the first `cells`, from one infection a year."""
+        counted = self.sums[:cells].sum(axis=0).reshape(self.lexis.exit.shape) * self.lexis.exit
+        return np.einsum("cnj,cj,ci->nji", self.lexis.entry, self.lexis.by_cohort(shares), counted)
+
     @cached_property
     def even_shares(self) -> np.ndarray:
         return np.full((len(self.cases.years), len(self.cases.ages)), 1 / len(self.cases.ages))
@@ -93,21 +91,15 @@ class CohortProblem:
         counts = self.cases.counts
         return float(counts.sum() / self.expected(self.even_shares)[: len(counts)].sum())
 
-    @property
-    def fixed_step(self) -> float | None:
-        """The step size of the walk of yearly infections, if --smoothing fixes it."""
-        alpha = self.options.smoothing
-        return None if alpha is None else 1 / (np.sqrt(2 * alpha) * self.smoother.unit(self.reference))
-
     @cached_property
     def yearly(self) -> np.ndarray:
         """Adds the cells up by year, for the years that have any."""
         years = self.cases.cells["year"].to_numpy()
         return (np.unique(years)[:, None] == years).astype(float)
 
-    @property
+    @cached_property
     def series(self) -> Problem:
-        """The sum over ages, for all that is said of it in the same words as of one series."""
+        """The sum over ages, for all that it shares with one series: its prior, and what is said of it."""
         cases, totals = self.cases, self.yearly @ self.cases.middles
         places = np.unique(cases.cells["year"]) - cases.years[0]
         exact, none = (
@@ -119,23 +111,13 @@ class CohortProblem:
 
     def curve_guide(self, shares: np.ndarray) -> Guide:
         """The guide of yearly infections, from the yearly totals of the counts."""
-        kernel, totals = self.yearly @ self.curve_kernel(shares), self.yearly @ self.cases.middles
-        return find_guide(
-            self.smoother,
-            self.reference * kernel,
-            totals,
-            step=self.fixed_step,
-            noise=self.options.likelihood,
-        )
+        return self.series.guide(self.yearly @ self.curve_kernel(shares), self.yearly @ self.cases.middles)
 
 
 def pose(table: Table, options: BackcalcOptions) -> tuple[CohortProblem, list[Any], list[str]]:
     """The problem, the files behind it, and what they call for a warning of."""
-    law, sources, warnings = resolve(options.incubation)
-    if law.spread is not None and options.kernel == "point":
-        raise InputError("--kernel point needs a known incubation law. Leave it out, or give no ranges.")
-    rates = [Rates.read(name, getattr(options, name)) for name in ("mortality", "detection")]
-    problem = CohortProblem(prepare(table, options, law), law, rates[0], rates[1], options)
+    law, mortality, detection, sources, warnings = assumptions(options)
+    problem = CohortProblem(prepare(table, options, law), law, mortality, detection, options)
     cases = problem.cases
     if _infected_younger(problem):
         youngest = int(cases.ages[0])
@@ -156,11 +138,7 @@ def pose(table: Table, options: BackcalcOptions) -> tuple[CohortProblem, list[An
             f"Some cases are under {_CHILD_AGE}. Children fall ill much sooner than adults, and one "
             "incubation law serves all ages here. Consider leaving them out."
         )
-    return (
-        _possible(table, problem),
-        [table, *sources, *(rate.table for rate in rates if rate.table)],
-        [*warnings, *cases.notes],
-    )
+    return _possible(table, problem), [table, *sources], [*warnings, *cases.notes]
 
 
 def _possible(table: Table, problem: CohortProblem) -> CohortProblem:
@@ -187,7 +165,7 @@ def _infected_younger(problem: CohortProblem) -> bool:
     if not 0 < cases.ages[0] >= cases.covered.low:
         return False
     guide = problem.curve_guide(problem.even_shares)
-    means = problem.curve_kernel(problem.even_shares) @ problem.smoother.to_curve(guide.walk)
+    means = problem.curve_kernel(problem.even_shares) @ problem.series.smoother.to_curve(guide.walk)
     known, (low, high) = np.array([ages != UNKNOWN for ages in cases.spans]), np.transpose(cases.spans)
     for width in (1, 2, 5):
         first = known & (low < cases.ages[0] + width)

@@ -8,8 +8,18 @@ import pandas as pd
 from hivbayes.backcalc.cohorts.ages import OPEN, Ages
 from hivbayes.backcalc.kernel import Course
 from hivbayes.distributions.incubation import AGE_EFFECT, Law
+from hivbayes.results.laws import DEFAULT, parse_law
 
 MICHALSKI_YEARS, MICHALSKI_AGES = np.arange(1986, 2003), np.arange(19, 46)
+
+
+def simulate(
+    infections: np.ndarray, *, start: int = 1980, youngest: int = 15, incubation: str = DEFAULT, seed: int = 1
+) -> pd.DataFrame:
+    """Simulated AIDS cases by year and age, from expected `infections` by year (row) and age (column)."""
+    mean = expected_cases(infections, youngest + np.arange(infections.shape[1]), parse_law(incubation))
+    years, ages = start + np.arange(len(mean)), youngest + np.arange(mean.shape[1])
+    return long_table(np.random.default_rng(seed).poisson(mean), years, ages, "cases")
 
 
 def long_table(values: np.ndarray, years: np.ndarray, ages: np.ndarray, name: str) -> pd.DataFrame:
@@ -48,7 +58,7 @@ def expected_cases(infections: np.ndarray, ages: np.ndarray, law: Law, mortality
     kernel = course.kernel(law)
     for place, age in enumerate(ages):
         if AGE_EFFECT in law.parameters:
-            kernel = Course(1, course.mortality, course.detection, ages=np.full(years, age)).kernel(law)
+            kernel = course.kernel(law.at_age(age))
         diagnosed, infected = np.tril_indices(years)
         flows = kernel[diagnosed, infected] * infections[infected, place]
         np.add.at(cases, (diagnosed, place + diagnosed - infected), flows)

@@ -11,9 +11,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-# The prior medians of the two step sizes, and the standard deviation of their logarithms.
-TYPICAL_STEPS = {"drift": 0.05, "profile": 0.03}
-STEP_UNCERTAINTY = 0.7
 # The standard deviation of the profile's mean slope, in steps.
 SLOPE = 3.0
 _MOST_WAVES = 12

@@ -7,11 +7,11 @@ import xarray as xr
 
 from hivbayes.backcalc.cohorts.ages import UNKNOWN
 from hivbayes.backcalc.cohorts.problem import CohortProblem
-from hivbayes.backcalc.cohorts.surface import STEP_UNCERTAINTY, TYPICAL_STEPS
+from hivbayes.backcalc.priors import AGE_STEPS
 from hivbayes.results import describe
 
 
-def answer(problem: CohortProblem, posterior: xr.Dataset, unseen: int) -> str:
+def summary(problem: CohortProblem, posterior: xr.Dataset, unseen: int) -> str:
     """The ages at infection, over the years that the data speak of."""
     level, seen = problem.options.level, posterior.isel(time=slice(unseen or None))
     by_age, by_group = (seen[name].sum("time") for name in ("infections_by_age", "infections_by_age_group"))
@@ -41,8 +41,8 @@ def methods(problem: CohortProblem) -> Iterator[str]:
     yield (
         "That prior was of the yearly totals. The logarithm of each age's share of them was the sum of a "
         "random walk of order 2 over age and a drift, a random walk over both years and ages cut to its "
-        f"{years} by {ages} slowest cosine waves. Their step sizes had log-normal priors (medians "
-        f"{TYPICAL_STEPS['profile']:g} and {TYPICAL_STEPS['drift']:g}, log sd {STEP_UNCERTAINTY:g})."
+        f"{years} by {ages} slowest cosine waves. The priors of their step sizes were "
+        f"{AGE_STEPS['profile'].words}, and {AGE_STEPS['drift'].words}."
     )
     if censored := int(np.sum(cases.cells["low"] < cases.cells["high"])):
         yield f"Censored counts ({censored}) entered by their bounds."

@@ -4,7 +4,7 @@ import pytest
 from hivbayes.backcalc.cohorts.problem import pose
 from hivbayes.backcalc.cohorts.simulate import expected_cases, in_groups, long_table, spread_over_ages
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.backcalc.reading import read
+from hivbayes.backcalc.data import read
 from hivbayes.backcalc.simulate import epidemic
 from hivbayes.results.laws import DEFAULT, parse_law
 

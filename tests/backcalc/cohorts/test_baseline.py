@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import block_diag
 
 import hivbayes
-from hivbayes.backcalc.baselines import run_baselines
+from hivbayes.backcalc.baseline import run_baselines
 from hivbayes.backcalc.cohorts import simulate
 from hivbayes.backcalc.cohorts.baseline import cohort_baselines, cohort_blocks
 

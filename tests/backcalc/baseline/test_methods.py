@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hivbayes
-from hivbayes.backcalc.baselines import run_baselines
-from hivbayes.backcalc.baselines.figures import baseline_sections
-from hivbayes.backcalc.baselines.likelihood import penalised_likelihood
+from hivbayes.backcalc.baseline import run_baselines
+from hivbayes.backcalc.baseline.figures import baseline_sections
+from hivbayes.backcalc.baseline.likelihood import penalised_likelihood
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.distributions.functionals import Smoother

@@ -1,5 +1,5 @@
 """The classical estimates of Psi from Y = A Psi. None of them needs PyMC."""
 
-from hivbayes.backcalc.baselines.methods import Baseline, run_baselines
+from hivbayes.backcalc.baseline.methods import Baseline, run_baselines
 
 __all__ = ["Baseline", "run_baselines"]

@@ -1,21 +1,24 @@
-"""A rough normal approximation to the posterior of the age shares, which gives the sampler its coordinates.
-
-A guide changes how fast the posterior is sampled, and never what the posterior is.
-"""
+"""Where the chains by cohort start, and coordinates from a rough normal approximation to their posterior."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.traversal import get_var_by_name
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import xlogy
 
 from hivbayes.backcalc.cohorts.problem import CohortProblem
-from hivbayes.backcalc.cohorts.surface import STEP_UNCERTAINTY, TYPICAL_STEPS
+from hivbayes.backcalc.priors import AGE_STEPS, DISPERSION
+from hivbayes.distributions.constants import constant
 from hivbayes.distributions.incubation import shifted
-from hivbayes.sampling.guide import Guide
+from hivbayes.sampling import Change, Coordinates
+from hivbayes.sampling.curves import curve_change
 
 _ROUNDS, _STEPS = 4, 12
-_TYPICAL_DISPERSION = 0.08
+_TYPICAL, _SPREADS = np.transpose([(prior.first, prior.second) for prior in AGE_STEPS.values()])
 
 
 @dataclass(frozen=True)
@@ -30,17 +33,16 @@ class Part:
     information: np.ndarray
     pull: np.ndarray
     coupling: np.ndarray
-    step: float
 
+    def change(self, name: str, step: Any, earlier: Any) -> Change:
+        precision = constant(self.information) + step**-2
+        mean = (constant(self.pull) - constant(self.coupling) @ earlier) / precision
 
-@dataclass(frozen=True)
-class CohortGuide:
-    """The guide of yearly infections, those of the age shares' parts, and the rough fit's own values."""
+        def apply(deviates: Any) -> tuple[dict[str, Any], Any]:
+            values = constant(self.basis) @ (mean + deviates / pt.sqrt(precision))
+            return {name: values}, -pt.log(precision) / 2
 
-    curve: Guide
-    parts: dict[str, Part]
-    shares: np.ndarray
-    dispersion: float
+        return Change(np.zeros(len(self.pull)), apply)
 
 
 @dataclass
@@ -52,20 +54,35 @@ class _Rough:
     dispersion: float
 
 
-def find_cohort_guide(problem: CohortProblem) -> CohortGuide:
+def choose_coordinates(problem: CohortProblem, model: pm.Model) -> Coordinates:
     """Fit yearly infections to the yearly totals, and the age shares to the cells, in turn."""
-    surface = problem.surface
+    surface, smoother = problem.surface, problem.series.smoother
     dispersion = 0.0 if problem.options.likelihood == "poisson" else 0.2
-    rough = _Rough(np.zeros(sum(surface.sizes.values())), np.array(list(TYPICAL_STEPS.values())), dispersion)
+    rough = _Rough(np.zeros(sum(surface.sizes.values())), _TYPICAL, dispersion)
     for _ in range(_ROUNDS):
         guide = problem.curve_guide(surface.shares(rough.coefficients))
-        curve = problem.reference * problem.smoother.to_curve(guide.walk)
+        curve = problem.reference * smoother.to_curve(guide.walk)
         for _ in range(_STEPS):
             if _improve(problem, curve, rough) < 0.05:
                 break
-    return CohortGuide(
-        guide, _parts(problem, curve, rough), surface.shares(rough.coefficients), rough.dispersion
-    )
+
+    def totals(curve: Any) -> Any:
+        """The yearly totals of the cells under an uncertain law, at the rough fit's ages."""
+        (kernels,) = get_var_by_name([model["reference_level"]], "kernels")
+        reach = constant(problem.reach(surface.shares(rough.coefficients)))
+        places = constant(np.unique(problem.cases.cells["year"]) - problem.cases.years[0])
+        return (curve @ (reach * kernels).sum(axis=0))[places]
+
+    changes = [
+        curve_change(model["infections"], smoother, guide, None if problem.law.spread is None else totals)
+    ]
+    earlier = [model[name] for name in ("infections", "incubation_deviates") if name in model]
+    start = {"infections_step": guide.step, "dispersion": rough.dispersion}
+    for (name, part), step in zip(_parts(problem, curve, rough).items(), rough.steps, strict=True):
+        changes.append(part.change(f"age_{name}", model[f"age_{name}_step"], pt.concatenate(earlier)))
+        earlier.append(model[f"age_{name}"])
+        start[f"age_{name}_step"] = step
+    return Coordinates({name: value for name, value in start.items() if name in model}, changes)
 
 
 def _linearise(problem: CohortProblem, curve: np.ndarray, rough: _Rough) -> tuple[np.ndarray, ...]:
@@ -97,20 +114,19 @@ def _improve(problem: CohortProblem, curve: np.ndarray, rough: _Rough) -> float:
     before, trials = cost(start), (start + move / 2**halvings for halvings in range(20))
     rough.coefficients = next((trial for trial in trials if cost(trial) <= before), start)
     learned, part = 1 - prior * np.diag(covariance), np.repeat(np.arange(len(sizes)), sizes)
-    squares, typical = np.bincount(part, prior * rough.coefficients**2), list(TYPICAL_STEPS.values())
-    change = _rescaling(squares, np.bincount(part, learned), np.log(rough.steps / typical), STEP_UNCERTAINTY)
+    squares = np.bincount(part, prior * rough.coefficients**2)
+    change = _rescaling(squares, np.bincount(part, learned), np.log(rough.steps / _TYPICAL), _SPREADS)
     rough.steps = rough.steps * np.exp(change)
     if rough.dispersion:
         # Only the share of each cell's variance that the dispersion makes up tells of it.
-        share, offset = weights * rough.dispersion**2 * mean, np.log(rough.dispersion / _TYPICAL_DISPERSION)
+        share, offset = weights * rough.dispersion**2 * mean, np.log(rough.dispersion / DISPERSION.median)
         squares = share @ np.minimum(weights * (counts - mean) ** 2 / mean, 25)
-        rough.dispersion *= float(
-            np.exp(_rescaling(squares, share.mean() * (len(mean) - learned.sum()), offset, 1))
-        )
+        freedom = share.mean() * (len(mean) - learned.sum())
+        rough.dispersion *= float(np.exp(_rescaling(squares, freedom, offset, DISPERSION.second)))
     return float(move @ gradient + 20 * change @ change)
 
 
-def _rescaling(squares: np.ndarray, freedom: np.ndarray, offset: np.ndarray, spread: float) -> np.ndarray:
+def _rescaling(squares: np.ndarray, freedom: np.ndarray, offset: np.ndarray, spread: Any) -> np.ndarray:
     """A damped step in a log scale, towards where standardised `squares` match their degrees of freedom."""
     return np.clip((squares - freedom - offset / spread**2) / (squares + freedom + 1 / spread**2), -0.5, 0.5)
 
@@ -128,7 +144,7 @@ def _parts(problem: CohortProblem, curve: np.ndarray, rough: _Rough) -> dict[str
     for (name, size), step in reversed(list(zip(problem.surface.sizes.items(), rough.steps, strict=True))):
         information, basis = np.linalg.eigh(fisher[-size:, -size:])
         information, coupling = np.maximum(information, 0), basis.T @ fisher[-size:, :-size]
-        parts[name] = part = Part(basis, information, basis.T @ pull[-size:], coupling, float(step))
+        parts[name] = part = Part(basis, information, basis.T @ pull[-size:], coupling)
         absorbed = coupling.T / (information + step**-2)
         fisher, pull = fisher[:-size, :-size] - absorbed @ coupling, pull[:-size] - absorbed @ part.pull
     return dict(reversed(parts.items()))

@@ -58,13 +58,13 @@ class Request(NamedTuple):
 
 class BaselineOptions(BaseModel):
     baselines: Names = Field(
-        (),
+        default=(),
         description="Classical estimates besides tikhonov: unregularised, non-negative, entropy, "
         "penalised-likelihood, spline, or all. Add :criterion, :discrepancy, :cross-validation or :NUMBER to "
         "set alpha, as in tikhonov:discrepancy. May be repeated.",
     )
     count_error: float | None = Field(
-        None,
+        default=None,
         gt=0,
         le=1,
         description="Relative standard error of a count, for the discrepancy principle. By default Poisson.",

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hivbayes.backcalc.baselines.newton import Objective, Optimum, minimise
-from hivbayes.backcalc.baselines.rules import criterion
-from hivbayes.backcalc.baselines.tikhonov import TikhonovPath
+from hivbayes.backcalc.baseline.newton import Objective, Optimum, minimise
+from hivbayes.backcalc.baseline.rules import criterion
+from hivbayes.backcalc.baseline.tikhonov import TikhonovPath
 
 # Cross-validation leaves out one count at a time up to this many periods, and every tenth count beyond.
 LONGEST_SINGLY = 120

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hivbayes.backcalc.baselines.rules import choose
-from hivbayes.backcalc.baselines.tikhonov import TikhonovPath, choose_by_criterion
+from hivbayes.backcalc.baseline.rules import choose
+from hivbayes.backcalc.baseline.tikhonov import TikhonovPath, choose_by_criterion
 
 
 def direct(kernel, counts, alpha, order=1):

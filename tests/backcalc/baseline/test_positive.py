@@ -6,11 +6,11 @@ from scipy.optimize import minimize, nnls
 from scipy.special import xlogy
 from scipy.stats import poisson
 
-from hivbayes.backcalc.baselines import positive
-from hivbayes.backcalc.baselines.likelihood import fit_spline, penalised_likelihood, spline_basis
-from hivbayes.backcalc.baselines.newton import Objective
-from hivbayes.backcalc.baselines.positive import PositivePath
-from hivbayes.backcalc.baselines.tikhonov import TikhonovPath
+from hivbayes.backcalc.baseline import positive
+from hivbayes.backcalc.baseline.likelihood import fit_spline, penalised_likelihood, spline_basis
+from hivbayes.backcalc.baseline.newton import Objective
+from hivbayes.backcalc.baseline.positive import PositivePath
+from hivbayes.backcalc.baseline.tikhonov import TikhonovPath
 from hivbayes.distributions.functionals import PriorName, Smoother
 
 DIFFERENCES = np.diff(np.eye(17), axis=0)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from hivbayes import plotting
-from hivbayes.backcalc.baselines.methods import RULE_NAMES, label
+from hivbayes.backcalc.baseline.methods import RULE_NAMES, label
 from hivbayes.plotting.marks import tick_number
 from hivbayes.results import Plot, Result, Section
 from hivbayes.tables.periods import UNITS

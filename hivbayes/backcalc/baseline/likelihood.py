@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import BSpline
 
-from hivbayes.backcalc.baselines.newton import Objective, minimise
+from hivbayes.backcalc.baseline.newton import Objective, minimise
 from hivbayes.distributions.functionals import Smoother
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from hivbayes.backcalc.baselines.rules import Choice, choose, criterion
+from hivbayes.backcalc.baseline.rules import Choice, choose, criterion
 
 
 class TikhonovPath:

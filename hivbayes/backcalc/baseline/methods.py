@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from hivbayes.backcalc.baselines.likelihood import fit_spline
-from hivbayes.backcalc.baselines.newton import LINEAR, Objective
-from hivbayes.backcalc.baselines.options import METHODS, Request
-from hivbayes.backcalc.baselines.positive import PositivePath
-from hivbayes.backcalc.baselines.rules import Choice, Path, choose
-from hivbayes.backcalc.baselines.tikhonov import TikhonovPath
+from hivbayes.backcalc.baseline.likelihood import fit_spline
+from hivbayes.backcalc.baseline.newton import LINEAR, Objective
+from hivbayes.backcalc.baseline.options import METHODS, Request
+from hivbayes.backcalc.baseline.positive import PositivePath
+from hivbayes.backcalc.baseline.rules import Choice, Path, choose
+from hivbayes.backcalc.baseline.tikhonov import TikhonovPath
 from hivbayes.distributions.functionals import Smoother
 from hivbayes.results import rounded
 
