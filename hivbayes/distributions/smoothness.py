@@ -191,12 +191,16 @@ class LogSecondDifferences(_Walk):
 
 
 def smooth_curve(name: str, smoother: Smoother, level: Any, dims: str, step: Any = None) -> Any:
-    """Add the curve `name` under the chosen prior, with `NAME_step` unless a `step` is given."""
+    """Add the curve `name` under the chosen prior, with `NAME_step` unless a `step` is given.
+
+    A given step is the classical penalty, which leaves the start free: its prior is then 100 times as wide.
+    """
+    start, slope = (spread * (1 if step is None else 100) for spread in smoother.start_spreads)
     if step is None:
         step = pm.LogNormal(f"{name}_step", pt.log(constant(smoother.typical_step)), STEP_UNCERTAINTY)
+    shared = {"step": step, "level": level, "dims": dims}
     if smoother.order == 1:
-        return LiaoBrookmeyer(name, step=step, p=constant(float(smoother.power)), level=level, dims=dims)
-    slope = smoother.start_spreads[1]
+        return LiaoBrookmeyer(name, p=constant(float(smoother.power)), start=constant(start), **shared)
     if smoother.logarithmic:
-        return LogSecondDifferences(name, step=step, level=level, slope=constant(slope), dims=dims)
-    return SecondDifferences(name, step=step, level=level, slope=slope, dims=dims)
+        return LogSecondDifferences(name, start=start, slope=constant(slope), **shared)
+    return SecondDifferences(name, start=start, slope=slope, **shared)
