@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from hivbayes.backcalc.data import read
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
-from hivbayes.backcalc.data import read
-from hivbayes.backcalc.series import draw
+from hivbayes.backcalc.series import plan
 from hivbayes.backcalc.simulate import simulate_cases
 from hivbayes.distributions.functionals import Smoother
 from hivbayes.plotting import POSTERIOR, new_figure
 from hivbayes.results.laws import DEFAULT, parse_law
-from hivbayes.sampling.fit import execution
+from hivbayes.sampling.fit import execution, sample
 from hivbayes.tables import Period
 
 YEARS, LEVEL, KEPT, BINS = 16, 50.0, 99, 10
@@ -36,7 +36,11 @@ def replicate(number: int) -> dict[str, int]:
     truth = LEVEL * smoother.to_curve(walk)
     cases = simulate_cases(truth, parse_law(DEFAULT), Period(1, 1980), random)
     problem = replace(pose(read(cases, options, ()), options)[0], level=LEVEL)
-    draws = draw(problem).posterior.stack(sample=("chain", "draw")).isel(sample=slice(0, 10 * KEPT, 10))
+    draws = (
+        sample(plan(problem), options, prior=False)
+        .posterior.stack(sample=("chain", "draw"))
+        .isel(sample=slice(0, 10 * KEPT, 10))
+    )
 
     def measures(infections: np.ndarray, step: np.ndarray) -> dict[str, np.ndarray]:
         return {

@@ -17,8 +17,8 @@ from hivbayes.backcalc.baseline import run_baselines
 from hivbayes.backcalc.cohorts import simulate
 from hivbayes.backcalc.cohorts.baseline import cohort_blocks
 from hivbayes.backcalc.cohorts.problem import pose
-from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.data import read
+from hivbayes.backcalc.options import BackcalcOptions
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 TRUTH = DATA / "simulated_michalski_infections.csv"

@@ -35,7 +35,7 @@ def _has_ages(table: Table, options: BackcalcOptions) -> bool:
     if age_column(table):
         return True
     for name, field in CohortOptions.model_fields.items():
-        if getattr(options, name) != field.default:
+        if not isinstance(value := getattr(options, name), type(field.default)) or value != field.default:
             raise table.error(f"--{name.replace('_', '-')} needs a column age or age_group. Leave it out.")
     return False
 

@@ -5,16 +5,19 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 
 from hivbayes.errors import InputError
-from hivbayes.results import locate
+from hivbayes.results.options import locate, table_name
 from hivbayes.tables import Column, Table, read_table
 
 _LIMITS = {"mortality": (0.0, 0.999), "detection": (0.001, 1.0)}
 
 
-def _check(value: Any, info: ValidationInfo) -> float | Path:
+def _check(value: Any, info: ValidationInfo) -> float | Path | pd.DataFrame:
+    if isinstance(value, pd.DataFrame):
+        return value
     least, most = _LIMITS[str(info.field_name)]
     try:
         number = float(str(value).removesuffix("%")) / (100 if str(value).endswith("%") else 1)
@@ -28,9 +31,9 @@ def _check(value: Any, info: ValidationInfo) -> float | Path:
 
 
 RateOption = Annotated[
-    float | Path,
+    float | Path | pd.DataFrame,
     PlainValidator(_check),
-    PlainSerializer(lambda value: str(value) if isinstance(value, Path) else value, when_used="json"),
+    PlainSerializer(lambda value: value if isinstance(value, float) else table_name(value), when_used="json"),
 ]
 
 
@@ -45,8 +48,8 @@ class Rates:
     table: Table | None = None
 
     @classmethod
-    def read(cls, name: str, option: float | Path) -> "Rates":
-        if not isinstance(option, Path):
+    def read(cls, name: str, option: float | Path | pd.DataFrame) -> "Rates":
+        if not isinstance(option, Path | pd.DataFrame):
             return cls(name, np.zeros(1), np.zeros(1), np.full((1, 1), option))
         least, most = _LIMITS[name]
         keys = [Column(key, "integer", required=False) for key in ("year", "age")]

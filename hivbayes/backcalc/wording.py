@@ -93,9 +93,9 @@ def _priors(smoother: Smoother, reference: float, options: BackcalcOptions) -> l
     walk = "logarithm" if smoother.logarithmic else root
     source = " (Liao and Brookmeyer 1995)" if smoother.name == "liao-brookmeyer" else ""
     weight = (
-        f"Its step size had a log-normal prior (median {smoother.typical_step:.3g}, log sd {STEP_UNCERTAINTY:g}) "
-        f"and its first value a normal one (sd {smoother.start_spreads[0]:.3g}), relative to "
-        f"{rounded(reference)} infections a period, the constant level that matches the counts."
+        f"Its step size had a log-normal prior (median {smoother.typical_step:.3g}, log sd "
+        f"{STEP_UNCERTAINTY:g}) and its first value a normal one (sd {smoother.start_spreads[0]:.3g}), "
+        f"relative to {rounded(reference)} infections a period, the constant level that matches the counts."
         if options.smoothing is None
         else f"Its weight was fixed at alpha = {options.smoothing:g}."
     )

@@ -9,8 +9,9 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo
 from hivbayes.distributions.incubation import AGE_EFFECT, FORMS, Law
 from hivbayes.distributions.priors import Prior
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.results import InputFile, load, locate
-from hivbayes.results.storage import read_record
+from hivbayes.results.options import locate
+from hivbayes.results.result import InputFile, Result
+from hivbayes.results.saved import open_result, source_name
 
 DEFAULT = "weibull:shape=2.516,scale=11.6"
 # A saved result's variables, by the name that each has in a law.
@@ -47,7 +48,9 @@ def parameter_prior(name: str, text: str) -> Prior:
     try:
         prior = Prior.parse(text, signed=name == AGE_EFFECT)
     except InputError as error:
-        raise InputError(f"{name} must be a number, or a range such as 8..12. {error}") from None
+        raise InputError(
+            f"{name} must be a number that is finite, or a range such as 8..12. {error}"
+        ) from None
     low, high = (prior.value(end, *prior.coefficients) for end in (-1.9599, 1.9599))
     if name == AGE_EFFECT:
         if max(-low, high) > 1:
@@ -59,9 +62,11 @@ def parameter_prior(name: str, text: str) -> Prior:
     return prior
 
 
-def _check(value: Any, info: ValidationInfo) -> str | Path:
+def _check(value: Any, info: ValidationInfo) -> str | Path | Result:
+    if isinstance(value, Result):
+        return value
     if not isinstance(value, str | Path):
-        raise ValueError("give a law as text, or the folder of a saved incubation result")
+        raise ValueError("give a law as text, or an incubation result, or its folder")
     text, path = str(value), locate(value, info)
     if isinstance(value, Path) or path.is_dir() or not ("=" in text or text.partition(":")[0] in FORMS):
         if not path.is_dir():
@@ -71,21 +76,23 @@ def _check(value: Any, info: ValidationInfo) -> str | Path:
     return text
 
 
-LawOption = Annotated[str | Path, PlainValidator(_check), PlainSerializer(str, when_used="json")]
+LawOption = Annotated[
+    str | Path | Result, PlainValidator(_check), PlainSerializer(source_name, when_used="json")
+]
 
 
-def resolve(option: str | Path) -> tuple[Law, list[InputFile], list[str]]:
+def resolve(option: str | Path | Result) -> tuple[Law, list[InputFile], list[str]]:
     """The law of an option, the saved result that it came from if any, and that result's warnings.
 
     A saved posterior is carried as a normal distribution of the logarithms of its parameters.
     """
     if isinstance(option, str):
         return parse_law(option), [], []
-    result = load(option)
+    result, source = open_result(option)
     if result.command != "incubation" or result.posterior is None:
         raise InputError(
-            f"--incubation {option} holds no posterior of `hivbayes incubation`. Give the --out folder of "
-            "such a run, made without --baseline-only; after --by, give one group's folder."
+            f"--incubation {source_name(option)} holds no posterior of `hivbayes incubation`. Give the "
+            "--out folder of such a run, made without --baseline-only; after --by, give one group's folder."
         )
     family = result.options["family"]
     draws = {name: np.log(result.draws(saved).to_numpy().ravel()) for name, saved in _SAVED[family].items()}
@@ -95,6 +102,4 @@ def resolve(option: str | Path) -> tuple[Law, list[InputFile], list[str]]:
         centres[AGE_EFFECT] = float(draws[AGE_EFFECT].mean())
     spread = np.linalg.cholesky(np.atleast_2d(np.cov(list(draws.values()))))
     warnings = [*result.warnings, *([] if result.converged else ["A convergence check failed."])]
-    checksum = read_record(option)["checksums"]["posterior.nc"]
-    source = InputFile(option.absolute().name, checksum, ("A saved incubation result.",))
     return Law(family, centres, spread), [source], [f"From the incubation fit: {text}" for text in warnings]

@@ -1,18 +1,20 @@
 """Whole fits: known truths, and real series."""
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import hivbayes
 from hivbayes.backcalc.kernel import Course
-from hivbayes.backcalc.simulate import epidemic, simulate_cases, simulate_triangle
+from hivbayes.backcalc.simulate import epidemic, simulate, simulate_cases, simulate_triangle
 from hivbayes.results.laws import DEFAULT, parse_law
 from hivbayes.tables import Period
 
 LAW, FIRST = parse_law(DEFAULT), Period(1, 1975)
 TRUTH = epidemic("peak and plateau", 21, 20_000)
-CASES = simulate_cases(TRUTH, LAW, FIRST, np.random.default_rng(1))
+CASES = simulate(TRUTH, start=1975)
 
 
 def fit(cases, **options):
@@ -45,6 +47,31 @@ def test_a_simulated_truth_is_recovered(plain):
     assert not any("overdispersed" in text or "cut short" in text for text in plain.warnings)
 
 
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+def test_the_three_samplers_agree(plain, sampler):
+    other = fit(CASES[:18], start=1975, sampler=sampler)
+    assert [result.attempts[-1]["sampler"] for result in (plain, other)] == ["auto", sampler]
+    for name in ("infections", "cumulative_infections", "infections_step"):
+        ours, theirs = (result.draws(name).to_dataset() for result in (plain, other))
+        for method, statistic in (("mean", np.mean), ("sd", np.std)):
+            error = np.hypot(*(az.mcse(draws, method=method)[name] for draws in (ours, theirs)))
+            gap = (ours.reduce(statistic, ("chain", "draw")) - theirs.reduce(statistic, ("chain", "draw")))[
+                name
+            ]
+            assert (abs(gap) < 4 * error).all()
+
+
+def test_arviz_finds_that_the_prior_holds_the_last_period(plain):
+    """0.05 is the threshold of Kallioinen and others (2024). The counts fix the cases, and not this."""
+    sensitivity = {
+        group: az.psense(plain.posterior, var_names=["infections", "expected_cases"], group=group)
+        for group in ("prior", "likelihood")
+    }
+    last = {group: float(found["infections"][-1]) for group, found in sensitivity.items()}
+    assert last["prior"] > max(0.05, last["likelihood"])
+    assert sensitivity["prior"]["expected_cases"][-3] < sensitivity["likelihood"]["expected_cases"][-3]
+
+
 def test_the_forecast_holds_the_counts_that_followed(plain):
     ahead = plain.select("forecast_cases")
     assert list(ahead.index) == ["1993", "1994", "1995"] == list(plain.select("cases").index[-3:])
@@ -72,8 +99,17 @@ def test_a_gap_is_missing_and_not_zero():
     assert any("1987" in text and "missing" in text for text in result.warnings)
 
 
+def test_loo_scores_censored_counts():
+    hidden = CASES[:18].assign(cases=[f"{count:g}" if count >= 5 else "<5" for count in CASES["cases"][:18]])
+    result, few = fit(hidden, start=1975), int((CASES["cases"][:18] < 5).sum())
+    scores = az.loo(result.posterior, var_name="censored_counts", pointwise=True).elpd_i.to_numpy()
+    chances = stats.poisson.cdf(4, result.draws("expected_cases")[..., :few])
+    assert len(scores) == few > 0
+    assert scores == pytest.approx(-np.log((1 / chances).mean(axis=(0, 1))), abs=0.05)
+
+
 def test_overdispersion_is_warned_of():
-    noisy = simulate_cases(TRUTH, LAW, FIRST, np.random.default_rng(2), dispersion=0.1)
+    noisy = simulate(TRUTH, start=1975, dispersion=0.1, seed=2)
     assert any("overdispersed" in text for text in fit(noisy, start=1975).warnings)
 
 

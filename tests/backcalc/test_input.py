@@ -120,3 +120,18 @@ def test_incomplete_cells_count_for_nothing():
     altered = triangle.assign(cases=triangle["cases"] + 5 * triangle["incomplete"])
     pd.testing.assert_frame_equal(classical(triangle).estimates, classical(altered).estimates)
     assert warned(classical(triangle.drop(columns="incomplete")), "No cell of the triangle is incomplete")
+
+
+def test_side_tables_may_be_data_frames(tmp_path):
+    cases = pd.DataFrame({"year": range(1985, 1991), "cases": [12, 25, 47, 80, 121, 160]})
+    detection = pd.DataFrame({"year": [1985, 1988], "detection": [0.5, 0.9]})
+    detection.to_csv(tmp_path / "detection.csv", index=False)
+    frame, file, neither = (
+        hivbayes.analyse("backcalc", cases, detection=given, baseline_only=True)
+        for given in (detection, tmp_path / "detection.csv", 1)
+    )
+    pd.testing.assert_frame_equal(frame.estimates, file.estimates)
+    assert not frame.estimates.equals(neither.estimates)
+    assert frame.options["detection"] == "DataFrame" and len(frame.inputs) == 2
+    with pytest.raises(hivbayes.InputError, match="--truth needs a column age"):
+        hivbayes.analyse("backcalc", cases, truth=detection, baseline_only=True)

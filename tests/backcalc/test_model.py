@@ -6,16 +6,17 @@ import pytest
 from scipy import optimize, stats
 
 from hivbayes.backcalc.baseline.likelihood import penalised_likelihood
-from hivbayes.backcalc.model import build
+from hivbayes.backcalc.data import read
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
-from hivbayes.backcalc.data import read
-from hivbayes.sampling import Plan
+from hivbayes.backcalc.series import plan
 from hivbayes.sampling.cache import CachedSampler
+from hivbayes.sampling.graphs import interpreter
 from hivbayes.sampling.target import build_target
 
 COUNTS = np.array([3, 9, 22, 41, 70, 95, 131, 150, 171, 169.5])
 CASES = pd.DataFrame({"year": np.arange(1983, 1993), "cases": COUNTS})
+CURVE = np.linspace(200, 400, 13)
 PRIORS = {
     "p=2": ({"p": 2}, lambda psi: np.diff(np.sqrt(psi))),
     "p=3.5": ({"p": 3.5}, lambda psi: np.diff(psi ** (1 / 3.5))),
@@ -30,26 +31,52 @@ def posed(cases=CASES, **values):
     return pose(read(cases, options, ()), options)[0]
 
 
-def evaluator(model, *names):
-    outputs = model.replace_rvs_by_values([model[name] for name in names])
-    return model.compile_fn(
-        outputs, inputs=model.value_vars, point_fn=False, mode="FAST_COMPILE", on_unused_input="ignore"
-    )
+def evaluator(problem):
+    """The model's log-densities, by group and name, as a function of its free variables."""
+    target = build_target(plan(problem))
+    function = interpreter(target.placeholders, list(target.recorded.values()))
+
+    def evaluate(**values):
+        found = function(*(np.array(values[free.name], dtype=float) for free in target.placeholders))
+        return dict(zip(target.recorded, found, strict=True))
+
+    return evaluate
+
+
+def of_the_walk(problem, infections):
+    """What turns a log-density of infections into that of the walk."""
+    return np.log(problem.smoother.slope(problem.smoother.to_walk(infections / problem.reference))).sum()
 
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_the_log_prior_is_the_papers_functional(prior):
+    """With a fixed weight, the level and the slope of the curve are left free."""
     values, differences = PRIORS[prior]
-    evaluate = evaluator(build(posed(smoothing=0.37, **values)), "infections", "infections_smoothness")
-    infections, log_prior = evaluate(np.random.default_rng(1).normal(size=13))
-    assert log_prior == pytest.approx(-0.37 * (differences(infections) ** 2).sum())
+    problem = posed(smoothing=0.37, **values)
+    evaluate, gaps = evaluator(problem), []
+    for infections in np.random.default_rng(1).lognormal([[3], [5], [6]], 0.3, (3, 13)):
+        log_prior = evaluate(infections=infections)["log_prior", "infections"] + of_the_walk(
+            problem, infections
+        )
+        gaps.append(log_prior + 0.37 * (differences(infections) ** 2).sum())
+    assert np.ptp(gaps) < 1e-4
+
+
+def positive_share(smoother, step):
+    """Of simulated walks that start above zero, those that stay there."""
+    walks = np.random.default_rng(3).normal(size=(13, 400_000))
+    walks *= np.array([*smoother.start_spreads[: smoother.order], *[step] * (13 - smoother.order)])[:, None]
+    walks[0] = np.abs(walks[0])
+    for place in reversed(range(smoother.order)):
+        walks[place:] = walks[place:].cumsum(axis=0)
+    return 1.0 if smoother.logarithmic else (walks.min(axis=0) > 0).mean()
 
 
 @pytest.mark.parametrize("prior", PRIORS)
 def test_the_sampled_density_is_that_of_the_walk(prior):
     """Whatever the coordinates, density / |d(walk, step) / d(point)| is likelihood times prior."""
     problem = posed(**PRIORS[prior][0])
-    compiled, smoother = CachedSampler(build_target(Plan(build(problem)))), problem.smoother
+    compiled, smoother = CachedSampler(build_target(plan(problem))), problem.smoother
 
     def natural(point):
         recorded = compiled.record(point)
@@ -65,6 +92,7 @@ def test_the_sampled_density_is_that_of_the_walk(prior):
             - mean.sum()
             + stats.norm.logpdf(np.diff(walk, smoother.order), scale=step).sum()
             - ((np.array([walk[0], walk[1] - walk[0]]) / smoother.start_spreads) ** 2).sum() / 2
+            - np.log(positive_share(smoother, step))
             + stats.lognorm.logpdf(step, 1, scale=smoother.typical_step)
         )
         jacobian = [(natural(point + move) - natural(point - move)) / 2e-5 for move in 1e-5 * np.eye(14)]
@@ -80,27 +108,30 @@ def test_the_sampled_density_is_that_of_the_walk(prior):
 @pytest.mark.parametrize(("prior", "alpha"), [("p=2", 0.5), ("log", 30.0)])
 def test_the_mode_at_fixed_alpha_is_penalised_maximum_likelihood(prior, alpha):
     problem = posed(smoothing=alpha, **PRIORS[prior][0])
-    model = build(problem)
-    logp = model.logp([model["counts"], model["infections_smoothness"]])
-    density = model.compile_fn(logp, inputs=model.value_vars, point_fn=False, mode="FAST_COMPILE")
-    mode = optimize.minimize(lambda point: -density(point), np.zeros(13), jac="3-point").x
+    evaluate = evaluator(problem)
+
+    def cost(logs):
+        found = evaluate(infections=np.exp(logs))
+        density = found["log_likelihood", "counts"].sum() + found["log_prior", "infections"]
+        return -density - of_the_walk(problem, np.exp(logs))
+
+    mode = np.exp(optimize.minimize(cost, np.full(13, np.log(problem.reference)), jac="3-point").x)
     expected = penalised_likelihood(problem.kernel[3:], COUNTS, problem.smoother, alpha)
-    assert evaluator(model, "infections")(mode)[0] == pytest.approx(expected, rel=1e-3, abs=0.01)
+    assert mode == pytest.approx(expected, rel=1e-3, abs=0.01)
 
 
 @pytest.mark.parametrize("likelihood", ["poisson", "negative-binomial"])
 def test_a_censored_count_has_the_chance_of_its_range(likelihood):
     cases = CASES.assign(cases=["<5", "<12", *map(str, COUNTS[2:])])
-    model = build(posed(cases, likelihood=likelihood))
-    point = [np.log(0.2), np.zeros(13), np.log(0.5)][: len(model.value_vars)]
-    mean, chances = evaluator(model, "expected_cases", "censored_counts")(*point)
+    problem = posed(cases, likelihood=likelihood)
+    found = evaluator(problem)(infections=CURVE, infections_step=0.2, dispersion=0.5)
+    mean, chances = problem.kernel @ CURVE, found["log_likelihood", "censored_counts"]
     law = stats.poisson(mean[3:5]) if likelihood == "poisson" else stats.nbinom(4, 4 / (4 + mean[3:5]))
     assert chances == pytest.approx(law.logcdf([4, 11]))
 
 
 def test_the_relative_likelihood_is_log_normal():
-    model = build(posed(likelihood="relative"))
-    point = np.log(0.2), np.zeros(13), np.log(0.05)
-    logp = model.compile_fn(model.observedlogp, inputs=model.value_vars, point_fn=False, mode="FAST_COMPILE")
-    (mean,) = evaluator(model, "expected_cases")(*point)
-    assert logp(*point) == pytest.approx(stats.lognorm.logpdf(COUNTS, 0.05, scale=mean[3:]).sum())
+    problem = posed(likelihood="relative")
+    found = evaluator(problem)(infections=CURVE, infections_step=0.2, dispersion=0.05)
+    wanted = stats.lognorm.logpdf(COUNTS, 0.05, scale=problem.kernel[3:] @ CURVE)
+    assert found["log_likelihood", "counts"] == pytest.approx(wanted)

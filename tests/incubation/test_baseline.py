@@ -12,10 +12,10 @@ import hivbayes
 from hivbayes.incubation.baseline import maximise
 from hivbayes.incubation.data import People
 from hivbayes.incubation.fit import sections
-from hivbayes.incubation.simulate import simulate_case_list, simulate_cohort
+from hivbayes.incubation.simulate import simulate
 from hivbayes.results.laws import parse_law
 
-WEIBULL = parse_law("weibull:shape=2.5,median=10")
+WEIBULL = "weibull:shape=2.5,median=10"
 UNIDENTIFIED = "The scale is not identified by the data"
 
 
@@ -35,7 +35,7 @@ def adults(root):
 
 
 def test_exponential_rate_is_cases_over_time_at_risk():
-    data = simulate_cohort(WEIBULL, 80, np.random.default_rng(1)).drop(columns="age")
+    data = simulate(WEIBULL, 80).drop(columns="age")
     cases, exposure = data["event"].sum(), (data["years"] - data["entry"]).sum()
     estimate, *ends = mle(fit(data, family="exponential", level=0.9), "scale")
     assert estimate == pytest.approx(exposure / cases, rel=1e-4)
@@ -44,7 +44,7 @@ def test_exponential_rate_is_cases_over_time_at_risk():
 
 
 def test_weibull_fit_to_censored_times_equals_scipys():
-    data = simulate_cohort(WEIBULL, 150, np.random.default_rng(2))[["years", "event"]]
+    data = simulate(WEIBULL, 150, seed=2)[["years", "event"]]
     censored = stats.CensoredData.right_censored(data["years"], data["event"] == 0)
     shape, _, scale = stats.weibull_min.fit(censored, floc=0)
     result = fit(data)
@@ -110,7 +110,7 @@ def test_a_maximum_without_an_upper_bound_is_given_with_a_warning(root):
 
 @pytest.mark.parametrize(("span", "infected", "identified"), [(4, 10_000, False), (30, 500, True)])
 def test_identification_follows_the_data_and_not_the_kind_of_file(span, infected, identified):
-    result = fit(simulate_case_list(WEIBULL, infected, np.random.default_rng(1), span).drop(columns="age"))
+    result = fit(simulate(WEIBULL, infected, years=span, cases_only=True).drop(columns="age"))
     assert result.details["identified"]["scale"] == identified
     assert any(UNIDENTIFIED in text for text in result.warnings) != identified
     assert mle(result, "shape")[1] < 2.5 < mle(result, "shape")[2]
@@ -139,9 +139,9 @@ def test_transfusion_scale_is_not_identified_with_ages_either(reference, where):
 
 
 def test_two_stage_fit_recovers_a_simulated_truth():
-    law = parse_law("two-stage:shape1=3,scale1=7,shape2=1,scale2=3,age_effect=-0.25")
-    result = fit(simulate_cohort(law, 600, np.random.default_rng(1), longest=25), family="two-stage")
-    for name, truth in (("median_years", law.quantile(0.5)), ("age_effect", -0.25), ("scale", 10)):
+    law = "two-stage:shape1=3,scale1=7,shape2=1,scale2=3,age_effect=-0.25"
+    result = fit(simulate(law, 600, years=25), family="two-stage")
+    for name, truth in (("median_years", parse_law(law).quantile(0.5)), ("age_effect", -0.25), ("scale", 10)):
         _, lower, upper = mle(result, name)
         assert lower < truth < upper
 

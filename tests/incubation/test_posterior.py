@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -10,6 +11,8 @@ from hivbayes.incubation.fit import sections
 from hivbayes.incubation.likelihood import design, log_likelihood
 from hivbayes.incubation.options import IncubationOptions
 from hivbayes.results.laws import resolve
+
+CASES = pd.DataFrame({"year": range(1985, 1991), "cases": [12, 25, 47, 80, 121, 160]})
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +55,32 @@ def test_a_simulated_truth_is_recovered(cohort):
         posterior, mle = (cohort.select(name, method).iloc[0].to_numpy() for method in ("posterior", "mle"))
         assert posterior[1] < truth < posterior[2]
         assert posterior == pytest.approx(mle, abs=0.1 * (mle[2] - mle[1]))
-    assert all(plot.draw() for section in sections(cohort) for plot in section.plots)
+
+
+def test_the_figures_show_the_law_and_the_prior(cohort):
+    plots = {plot.name: plot.draw() for section in sections(cohort) for plot in section.plots}
+    lines = {
+        name: {line.get_label(): line.get_data() for axes in figure.axes for line in axes.lines}
+        for name, figure in plots.items()
+    }
+    median, label = cohort.select("median_years")["estimate"].item(), "Posterior median and 95% interval"
+    assert np.interp(median, *lines["incubation"][label]) == pytest.approx(50, abs=0.5)
+    assert np.interp(30, *lines["age"][label]) == pytest.approx(median, rel=0.01)
+    years, shares = lines["fit"]["Non-parametric"]
+    assert np.interp(years, *lines["fit"][label]) == pytest.approx(shares, abs=8)
+    years, density = lines["profile"]["Prior"]
+    assert density == pytest.approx(stats.norm.pdf(np.log(years / 10), scale=np.log(25) / 3.92), rel=1e-3)
+
+
+def test_a_prior_of_any_kind_is_the_one_in_the_model(root):
+    path = root / "data/simulated_incubation_cohort.csv"
+    model = hivbayes.build_model("incubation", path, median_prior="uniform:low=5,high=15")
+    assert pm.logp(model["median_years"], [4, 6.0]).eval(mode="FAST_COMPILE") == pytest.approx(
+        [-np.inf, np.log(0.1)]
+    )
+    for prior in ("10", "normal:mean=10,sd=1", "uniform:low=-1,high=50"):
+        with pytest.raises(hivbayes.InputError, match="--median-prior"):
+            hivbayes.build_model("incubation", path, median_prior=prior)
 
 
 def test_a_prior_that_overrules_the_data_is_warned_of(root):
@@ -73,6 +101,10 @@ def test_a_saved_result_is_an_uncertain_law(cohort, transfusion, tmp_path):
     )
     assert np.corrcoef(drawn["median"], drawn["age_effect"]) == pytest.approx(correlation, abs=0.03)
     assert not warnings
+    given = hivbayes.analyse("backcalc", CASES, incubation=cohort, baseline_only=True)
+    stored = hivbayes.analyse("backcalc", CASES, incubation=tmp_path / "cohort", baseline_only=True)
+    pd.testing.assert_frame_equal(given.estimates, stored.estimates)
+    assert given.options["incubation"] == "Result of incubation" and given.methods == stored.methods
     transfusion.save(tmp_path / "transfusion")
     assert "not identified by the data" in resolve(tmp_path / "transfusion")[2][0]
 

@@ -1,6 +1,5 @@
 """The report's section on the classical estimates: one table, one figure, and the choice of alpha."""
 
-import math
 from functools import partial
 
 import numpy as np
@@ -89,15 +88,10 @@ def comparison(result: Result) -> Figure:
 
 def scores(result: Result) -> Figure:
     curves = list(result.tables["criterion"].groupby("method", sort=False))
-    columns = min(len(curves), 2 if len(curves) == 4 else 3)
-    rows = math.ceil(len(curves) / columns)
-    figure, panels = plotting.new_figure(rows, columns, height=0.5 + 2.1 * rows)
-    for axes, (method, curve) in zip(panels, curves, strict=False):
+    figure, panels = plotting.panel_grid([label(str(method)) for method, _ in curves])
+    for axes, (method, curve) in zip(panels, curves, strict=True):
         number = _methods(result).index(method)
         _draw_score(axes, curve, plotting.BASELINES[number % len(plotting.BASELINES)])
-        axes.set_title(label(str(method)))
-    for spare in panels[len(curves) :]:
-        spare.remove()
     return figure
 
 

@@ -1,6 +1,5 @@
 """The sections that ages add to a back-calculation's report."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -155,7 +154,7 @@ def cohort_cases(result: Result) -> Figure:
     shown, cells = result.options["show_cohorts"], result.tables["cells"]
     single = cells[cells["ages"].str.isdecimal()]
     born = single["time"].astype(int) - single["ages"].astype(int)
-    figure, panels = _grid([f"Born {name}" for name in shown], "AIDS cases per year", most=3)
+    figure, panels = _grid([f"Born {name}" for name in shown], "AIDS cases per year")
     for axes, name in zip(panels, shown, strict=True):
         _estimates(
             axes, result, "cases", name, [m for m in _methods(result) if m in ("posterior", "tikhonov")]
@@ -181,20 +180,11 @@ def cohort(result: Result, name: str) -> Figure:
     return figure
 
 
-def _grid(titles: list[str], unit: str, most: int = 4, **sharing: bool) -> tuple[Figure, list[Axes]]:
-    columns = min(len(titles), most)
-    rows = math.ceil(len(titles) / columns)
-    figure, panels = plotting.new_figure(
-        rows, columns, height=0.7 + rows * (1.4 if rows > 1 else 2), **sharing
-    )
-    for spare in panels[len(titles) :]:
-        spare.remove()
-    for axes, title in zip(panels, titles, strict=False):
-        plotting.year_axis(axes, "")
-        axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
-        axes.set_title(title)
-    figure.supylabel(unit, fontsize="medium")
-    return figure, panels[: len(titles)]
+def _grid(titles: list[str], unit: str, **sharing: bool) -> tuple[Figure, list[Axes]]:
+    figure, panels = plotting.panel_grid(titles, unit, height=None, **sharing)
+    for axes in panels:
+        plotting.year_axis(axes)
+    return figure, panels
 
 
 def _estimates(axes: Axes, result: Result, quantity: str, group: str, methods: list[str]) -> None:

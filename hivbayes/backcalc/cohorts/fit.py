@@ -42,7 +42,7 @@ def plan(problem: CohortProblem, refit: bool = False) -> Plan:
 def fit(table: Table, options: BackcalcOptions) -> Result:
     problem, inputs, warnings = pose(table, options)
     cases, shown = problem.cases, _shown_cohorts(problem)
-    source, truth = read_truth(options.truth) if options.truth else (None, None)
+    source, truth = (None, None) if options.truth is None else read_truth(options.truth)
     baselines = cohort_baselines(problem)
     unseen = first_unseen(problem.kernels.mean(axis=0).T, np.ones(len(cases.years)))
     tables = _count_tables(problem) | _curve_tables(baselines, shown)
@@ -61,7 +61,7 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
     if truth is not None:
         tables |= {"truth": truth, "errors": errors(join(estimates), truth, shown)}
         if tables["errors"].empty:
-            raise InputError(f"--truth {options.truth} has none of the years and ages of this model.")
+            raise InputError("--truth has none of the years and ages of this model.")
     resolved = {"start": cases.start, "end": Period(1, cases.years[-1]), "show_cohorts": tuple(shown)}
     resolved |= {"youngest": int(cases.ages[0]), "oldest": int(cases.ages[-1])}
     return Result.build(

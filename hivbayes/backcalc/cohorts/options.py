@@ -4,13 +4,15 @@ from typing import Literal
 
 from pydantic import BaseModel, Field, field_validator
 
-from hivbayes.results import InputPath, Names
+from hivbayes.results import Names, Options, TableOption
 
 OLDEST = 120
 _MOST_SHOWN = 12
 
 
 class CohortOptions(BaseModel):
+    model_config = Options.model_config
+
     youngest: int | None = Field(
         default=None,
         ge=0,
@@ -35,7 +37,7 @@ class CohortOptions(BaseModel):
         default=(),
         description="With ages: birth years of the cohorts to draw, as in 1955,1965. By default three.",
     )
-    truth: InputPath | None = Field(
+    truth: TableOption | None = Field(
         default=None,
         description="With simulated ages: a table of year, age and infections, to be drawn and compared.",
     )

@@ -1,6 +1,7 @@
 """The known infections behind simulated cases, and how far each estimate lies from them."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ from hivbayes.tables import Column, Table, read_table
 ALL = "all"
 
 
-def read_truth(path: object) -> tuple[Table, pd.DataFrame]:
+def read_truth(source: Path | pd.DataFrame) -> tuple[Table, pd.DataFrame]:
     """The file, and its infections under the labels of estimates.csv: `group` is the cohort."""
     columns = [Column("year", "integer"), Column("age", "integer", minimum=0), Column("infections", "count")]
-    table = read_table(str(path), columns)
+    table = read_table(source, columns)
     table.require_unique("year", "age")
     frame = table.frame.sort_values("year")
     labels = {"group": (frame["year"] - frame["age"]).astype(str), "time": frame["year"].astype(str)}

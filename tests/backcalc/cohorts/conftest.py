@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from hivbayes.backcalc.cohorts.problem import pose
-from hivbayes.backcalc.cohorts.simulate import expected_cases, in_groups, long_table, spread_over_ages
-from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.cohorts.simulate import in_groups, simulate, spread_over_ages
 from hivbayes.backcalc.data import read
+from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.simulate import epidemic
-from hivbayes.results.laws import DEFAULT, parse_law
 
 YEARS, AGES = np.arange(1982, 1994), np.arange(15, 45)
 
@@ -20,8 +19,7 @@ def infections():
 @pytest.fixture(scope="session")
 def everyone(infections):
     """Their cases at every age that anyone reaches."""
-    counts = np.random.default_rng(0).poisson(expected_cases(infections, AGES, parse_law(DEFAULT)))
-    return long_table(counts, YEARS, AGES[0] + np.arange(counts.shape[1]), "cases")
+    return simulate(infections, start=YEARS[0], youngest=AGES[0], seed=0)
 
 
 @pytest.fixture(scope="session")

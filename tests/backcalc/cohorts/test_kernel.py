@@ -1,3 +1,6 @@
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -24,6 +27,11 @@ LAWS = [
 ]
 
 
+def by_infection(matrix, laws):
+    """Each year of infection (column) under its own law."""
+    return np.column_stack([matrix(law)[:, year] for year, law in enumerate(laws)])
+
+
 @pytest.mark.parametrize("point", [False, True])
 @pytest.mark.parametrize("text", LAWS)
 def test_each_block_is_its_cohorts_own_kernel(text, point):
@@ -32,12 +40,13 @@ def test_each_block_is_its_cohorts_own_kernel(text, point):
     kernels = lexis.kernels(law)
     for cohort in (8, 35, 60):
         ages, years = lexis.age[cohort], lexis.exposed[cohort]
-        course = Course(1, MORTALITY.at(YEARS, ages), DETECTION.at(YEARS, ages), treatment, ages)
-        exact = (course.point_kernel if point else course.kernel)(law) * years
+        course = Course(1, MORTALITY.at(YEARS, ages), DETECTION.at(YEARS, ages), treatment)
+        laws = [SimpleNamespace(cdf=partial(law.cdf, age=age)) for age in ages]
+        exact = by_infection(course.point_kernel if point else course.kernel, laws) * years
         np.testing.assert_allclose(lexis.block(cohort, kernels), exact, atol=0.005 * exact.max())
         if not point:
             waiting = lexis.not_yet_ill(1.0 * lexis.exposed, kernels)[cohort]
-            np.testing.assert_allclose(waiting, course.not_yet_ill(law) @ years, rtol=0.003)
+            np.testing.assert_allclose(waiting, by_infection(course.not_yet_ill, laws) @ years, rtol=0.003)
 
 
 @pytest.mark.parametrize("text", LAWS[:3])

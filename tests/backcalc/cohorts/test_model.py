@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 import xarray as xr
-from pytensor.compile.mode import Mode
 from scipy import stats
 
 import hivbayes
 from hivbayes.backcalc.cohorts import outputs
-from hivbayes.backcalc.cohorts.model import build
+from hivbayes.backcalc.cohorts.fit import plan
 from hivbayes.backcalc.cohorts.simulate import expected_cases
-from hivbayes.backcalc.cohorts.surface import STEP_UNCERTAINTY, TYPICAL_STEPS
 from hivbayes.backcalc.fit import sections
 from hivbayes.distributions.incubation import Law
 from hivbayes.results.laws import DEFAULT, parse_law
+from hivbayes.sampling.graphs import interpreter
+from hivbayes.sampling.target import build_target
 
 QUIET = {"start": 1982, "jobs": 1, "progress": False}
 
@@ -110,18 +110,15 @@ def test_quebec_agrees_with_its_yearly_totals(reference):
     assert totals["estimate"].between(by_age["lower"], by_age["upper"]).drop("1983").all()
 
 
-def evaluate(model, seed):
-    """Every variable, potential and log-density at a random point, in plain Python."""
-    random, plain = np.random.default_rng(seed), Mode("py", "minimum_compile")
-    sizes = {name: (len(model.coords[dims[0]]),) for name, dims in model.named_vars_to_dims.items()}
-    point = {
-        value.name: random.normal(-2.0 * ("log__" in value.name), 0.3, sizes.get(variable.name, ()))
-        for variable, value in zip(model.free_RVs, model.value_vars, strict=True)
-    }
-    named = [*model.free_RVs, *model.deterministics, *model.potentials]
-    graphs = [*model.replace_rvs_by_values(named), model.logp(model["counts"])]
-    function = model.compile_fn(graphs, inputs=model.value_vars, mode=plain, on_unused_input="ignore")
-    return dict(zip([*(variable.name for variable in named), "counts"], function(point), strict=True))
+def evaluate(problem, seed):
+    """Every variable, and the log-likelihood of each kind of count, at a random point and in plain Python."""
+    target, random = build_target(plan(problem)), np.random.default_rng(seed)
+    point = [start + random.normal(0, 0.3, start.shape) for start in target.start]
+    values = interpreter(target.point, target.values)(*map(np.array, point))
+    found = zip(
+        target.recorded, interpreter(target.placeholders, [*target.recorded.values()])(*values), strict=True
+    )
+    return {name: value for (group, name), value in found if group in ("posterior", "log_likelihood")}
 
 
 @pytest.mark.parametrize(
@@ -137,12 +134,12 @@ def test_the_likelihood_is_of_the_infections_that_are_reported(grouped, posed, o
     if options.get("likelihood") != "relative":
         frame.loc[2, "cases"] = "<5"
     problem = posed(frame, **options)[0]
-    values, counts = evaluate(build(problem), 0), problem.cases.counts
+    values, counts = evaluate(problem, 0), problem.cases.counts
     draw = xr.Dataset(
         {name: (("chain", "draw", *[f"{name}_axis"] * v.ndim), v[None, None]) for name, v in values.items()}
     )
     draw = draw.rename(infections_axis="time")
-    derived = outputs.totals(problem, draw)
+    derived = outputs.derive(problem, draw)
     law = Law(
         "weibull",
         {name: float(values.get(f"incubation_{name}", v)) for name, v in problem.law.parameters.items()},
@@ -163,10 +160,12 @@ def test_the_likelihood_is_of_the_infections_that_are_reported(grouped, posed, o
         "negative-binomial": lambda mean: stats.nbinom(spread**-2, 1 / (1 + mean * spread**2)),
     }
     if problem.options.likelihood == "relative":
-        assert values["counts"] == pytest.approx(stats.lognorm(spread, scale=means).logpdf(counts).sum())
+        assert values["counts"].sum() == pytest.approx(
+            stats.lognorm(spread, scale=means).logpdf(counts).sum()
+        )
     else:
         noise = laws[problem.options.likelihood]
-        assert values["counts"] == pytest.approx(noise(means[:-1]).logpmf(counts).sum())
+        assert values["counts"].sum() == pytest.approx(noise(means[:-1]).logpmf(counts).sum())
         assert values["censored_counts"].sum() == pytest.approx(noise(means[-1]).logcdf(4))
     assert ("infections_step" in values) != ("smoothing" in options)
 
@@ -175,8 +174,8 @@ def test_where_the_counts_say_nothing_the_prior_of_ages_remains(single):
     """With next to no cases the steps must keep their stated prior, whatever the guide's coordinates."""
     faint = single.query("year < 1986 and age < 21").assign(cases=1e-6)
     result = hivbayes.analyse("backcalc", faint, youngest=15, tune=200, chains=2, retries=0, **QUIET)
-    for name, median in TYPICAL_STEPS.items():
+    for name, median in {"drift": 0.05, "profile": 0.03}.items():
         steps = result.draws(f"age_{name}_step")
         assert np.log(steps / median).mean() == pytest.approx(0, abs=0.08)
-        assert np.log(steps).std() == pytest.approx(STEP_UNCERTAINTY, abs=0.08)
+        assert np.log(steps).std() == pytest.approx(0.7, abs=0.08)
         assert (result.draws(f"age_{name}") / steps).std() == pytest.approx(1, abs=0.05)
