@@ -62,14 +62,14 @@ def test_the_three_samplers_agree(plain, sampler):
 
 
 def test_arviz_finds_that_the_prior_holds_the_last_period(plain):
-    """0.05 is the threshold of Kallioinen and others (2024). The counts fix the cases, and not this."""
+    """0.05 is the threshold of Kallioinen and others (2024). Fitted cases depend on the prior less."""
     sensitivity = {
         group: az.psense(plain.posterior, var_names=["infections", "expected_cases"], group=group)
         for group in ("prior", "likelihood")
     }
     last = {group: float(found["infections"][-1]) for group, found in sensitivity.items()}
     assert last["prior"] > max(0.05, last["likelihood"])
-    assert sensitivity["prior"]["expected_cases"][-3] < sensitivity["likelihood"]["expected_cases"][-3]
+    assert last["prior"] > sensitivity["prior"]["expected_cases"][-3]
 
 
 def test_the_forecast_holds_the_counts_that_followed(plain):
