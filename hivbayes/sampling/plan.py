@@ -52,10 +52,11 @@ class Plan:
     """A model, and how to draw from it. Neither the coordinates nor the tuning change the posterior.
 
     `coordinates(model)` is called only when sampling. `derive` turns draws of the model's variables into
-    further ones, for the posterior and the prior alike.
+    further ones, for the posterior and, unless `derive_prior` is given, for the prior too.
     """
 
     model: "pm.Model"
     coordinates: Callable[["pm.Model"], Coordinates] | None = None
     tuning: Tuning = field(default_factory=Tuning)
     derive: Derive | None = None
+    derive_prior: Derive | None = None

@@ -1,6 +1,7 @@
 """Recorded draws as the groups of an ArviZ DataTree."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def prior_groups(plan: Plan, sampler: Sampler | None, options: SamplingOptions) 
         columns = zip(*(draw() for _ in range(count)), strict=True)
         recorded = {key: np.array([column]) for key, column in zip(wanted, columns, strict=True)}
     with np.errstate(all="ignore"):  # a vague prior may overflow
-        draws = variables(plan, recorded)
+        draws = variables(replace(plan, derive=plan.derive_prior or plan.derive), recorded)
         return {"prior": draws} | _predictive(model, recorded, draws, "prior", random)
 
 
