@@ -58,6 +58,12 @@ def join(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([empty, *parts], ignore_index=True)[LABELS + NUMBERS]
 
 
+def rows_of(estimates: pd.DataFrame, quantity: str, method: str = "posterior") -> pd.DataFrame:
+    """The rows of one quantity by one method, indexed by their group."""
+    rows = estimates[(estimates["quantity"] == quantity) & (estimates["method"] == method)]
+    return rows.set_axis(rows["group"].to_numpy())
+
+
 def rounded(value: float, digits: int = 3) -> str:
     """A number for a sentence: 516,000 or 0.0324."""
     if not np.isfinite(value):

@@ -8,6 +8,14 @@ REVIEW = (
     "Peng Z, Wang N, Wang L, Yu R, Ding G (2009). Development of methods for estimation and prediction on "
     "epidemic situation of HIV/AIDS. doi:10.3760/cma.j.issn.0254-6450.2009.03.024."
 )
+NOSOVA = (
+    "Nosova EA (2013). Analysis and mathematical modelling of the spread of HIV infection. "
+    "Abstract of a candidate thesis, Institute of Numerical Mathematics, Moscow (in Russian)."
+)
+ZUENOK = (
+    "Zuenok KV (2018). On the study of the share of HIV-infected people in some population groups. "
+    "Thesis slides, Saint Petersburg State University (in Russian)."
+)
 
 
 def find(rows: pd.DataFrame, quantity: str, method: str, group: str = "", time: str = "") -> pd.Series | None:
