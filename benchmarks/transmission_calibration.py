@@ -13,17 +13,14 @@ import numpy as np
 import pandas as pd
 
 import hivbayes
-from hivbayes.sampling import Plan, sample
+from hivbayes.sampling import sample
 from hivbayes.sampling.fit import execution
-from hivbayes.transmission.data import read
+from hivbayes.transmission.data import prepare, read
 from hivbayes.transmission.maladaptation import Maladaptation
-from hivbayes.transmission.model import build_model
 from hivbayes.transmission.options import TransmissionOptions
-from hivbayes.transmission.outputs import derive
-from hivbayes.transmission.posterior import TUNING, posterior_values
-from hivbayes.transmission.simulate import simulate_region
+from hivbayes.transmission.posterior import TUNING, plan_study
+from hivbayes.transmission.simulate import simulate
 from hivbayes.transmission.stages import SixState
-from hivbayes.transmission.study import prepare
 
 # The equations, the population, and the highest prevalence: a whole region, and one key population.
 SETTINGS = {"maladaptation": (Maladaptation(), 2e6, 0.1), "six-state": (SixState(), 1e5, 0.6)}
@@ -31,15 +28,17 @@ SETTINGS = {"maladaptation": (Maladaptation(), 2e6, 0.1), "six-state": (SixState
 
 def one_region(model: str, seed: int, short: bool) -> dict:
     dynamics, population, most = SETTINGS[model]
-    region, began = simulate_region(dynamics, population, seed, most=most), time.process_time()
+    region, began = simulate(seed, model=model, population=population, most=most), time.process_time()
     if short:
         options = TransmissionOptions(
             model=model, population=population, chains=2, tune=400, draws=500, retries=0
         )
         study = replace(prepare(read(region.frame, options, ()), options), scenarios=())
         with execution(progress=False, cores=1):
-            fit = sample(Plan(build_model(study.problem), tuning=replace(TUNING, target_accept=0.9)), options)
-        draws, outcome = derive(study, posterior_values(study.problem, fit.posterior)), {}
+            fit = sample(
+                replace(plan_study(study), tuning=replace(TUNING, target_accept=0.9)), options, prior=False
+            )
+        draws, outcome = fit.posterior, {}
     else:
         result = hivbayes.analyse("transmission", region.frame, model=model, population=population, jobs=1)
         draws = result.posterior["posterior"].to_dataset()

@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hivbayes.transmission.maladaptation import Maladaptation
-from hivbayes.transmission.risk_index.simulate import simulate_regions
-from hivbayes.transmission.simulate import simulate_region
+from hivbayes.transmission.risk_index.simulate import simulate as simulate_regions
+from hivbayes.transmission.simulate import simulate
 from hivbayes.transmission.stages import AUTHORS_VALUES, SixState
-from hivbayes.transmission.venue.weights import at_venues
+from hivbayes.transmission.venue.simulate import simulate as simulate_venue
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 
@@ -25,9 +24,7 @@ def six_state_files(random: np.random.Generator) -> dict[str, pd.DataFrame]:
     )
     rows = {"state": np.repeat(["susceptible", "acute", "chronic"], 2), "risk": ["high", "low"] * 3}
     samples = [
-        pd.DataFrame({"year": year, **rows}).assign(
-            count=random.multinomial(1000, at_venues(states[year - 1994], [True, False] * 3, 4))
-        )
+        simulate_venue(pd.DataFrame({"year": year, **rows, "count": states[year - 1994]}), seed=random)
         for year in (2000, 2005, 2010)
     ]
     return {
@@ -48,7 +45,7 @@ def main() -> None:
         "move_general": [0.0, 0.1, 0.05],
     }
     files = six_state_files(np.random.default_rng(0)) | {
-        "transmission": simulate_region(Maladaptation(), 2e6, 0).frame,
+        "transmission": simulate(0).frame,
         "transmission_groups": pd.DataFrame(groups),
         "risk_index": simulate_regions(0)[0],
     }

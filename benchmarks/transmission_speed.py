@@ -14,13 +14,13 @@ import pytensor.tensor as pt
 
 from hivbayes.ode import System
 from hivbayes.transmission.maladaptation import Maladaptation
-from hivbayes.transmission.simulate import simulate_region
+from hivbayes.transmission.simulate import simulate
 
 YEARS, STEPS = 17, 8
 FITTED = ("maladaptation", "readaptation", "transmission_bridge", "transmission_drugs")
 FITTED += ("mixing_general", "mixing_alcohol", "mixing_drugs")
 DYNAMICS = Maladaptation()
-INITIAL, RATES = DYNAMICS.arguments(simulate_region(DYNAMICS, 2e6, 0).values)
+INITIAL, RATES = DYNAMICS.arguments(simulate(0).values)
 INITIAL, TIMES = INITIAL[:8], np.arange(YEARS + 1.0)
 
 

@@ -10,7 +10,6 @@ from scipy.special import ndtri
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.ode import normal_cdf
 
-OWN, USER = "this project", "you"
 _ARGUMENTS = {
     "uniform": ("low", "high"),
     "loguniform": ("low", "high"),
@@ -113,17 +112,6 @@ class Prior:
             return a
         line = a + b * (position if self.kind.endswith("normal") else normal_cdf(position))
         return np.exp(line) if self.kind.startswith("log") else line
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A default prior, where it comes from, the paper's symbol, and the values that make sense."""
-
-    prior: Prior
-    source: str = OWN
-    symbol: str = ""
-    most: float = math.inf
-    positive: bool = False
 
 
 def fixed(value: float) -> Prior:

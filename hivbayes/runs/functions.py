@@ -22,7 +22,7 @@ from hivbayes.results import Options, Result
 from hivbayes.runs.analysis import Source, analyse
 from hivbayes.runs.settings import Settings
 from hivbayes.transmission.options import TransmissionOptions
-from hivbayes.transmission.risk_index.data import RiskIndexOptions
+from hivbayes.transmission.risk_index.options import RiskIndexOptions
 from hivbayes.transmission.venue.options import VenueOptions
 
 

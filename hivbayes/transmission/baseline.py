@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
-from hivbayes.distributions.priors import USER, fixed
+from hivbayes.distributions.priors import fixed
 from hivbayes.errors import InputError
-from hivbayes.transmission.centring import descend
+from hivbayes.sampling.search import Residuals, best_fit
+from hivbayes.transmission.equations import USER
 from hivbayes.transmission.maladaptation import EXPERT_ALCOHOL_TRANSMISSION, PAPER, Maladaptation
 from hivbayes.transmission.problem import Problem
 
@@ -20,6 +22,7 @@ CHOICES = {
 }
 # Many values fit equally well. This faint pull picks those nearest to the middle of their ranges.
 _PULL = 1e-4
+_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,18 @@ def structural_choices(problem: Problem) -> Iterator[Problem]:
         yield problem.with_priors(chosen, f"a choice in {PAPER}")
 
 
+def descend(gaps: Residuals, candidates: np.ndarray, count: int) -> OptimizeResult:
+    """Least squares from the `count` best candidates, on a function of a whole batch of positions."""
+    steps = _STEP * np.eye(candidates.shape[1])
+
+    def jacobian(x: np.ndarray) -> np.ndarray:
+        above, below = gaps(x + np.array([steps, -steps]))
+        return (above - below).T / (2 * _STEP)
+
+    starts = candidates[np.argsort((gaps(candidates) ** 2).sum(axis=1))[:count]]
+    return best_fit(gaps, starts, jac=jacobian, bounds=(-6, 6), max_nfev=60, ftol=1e-4)
+
+
 def identify(problem: Problem) -> Identified:
     """Minimise the sum over series of sum((model - observed)^2) / sum(observed^2), within the priors' bounds.
 
@@ -60,11 +75,8 @@ def identify(problem: Problem) -> Identified:
         misfit = np.nan_to_num((problem.expected(problem.values(positions)) - observed) * weights, nan=1e3)
         return np.concatenate([misfit, _PULL * positions], axis=-1)
 
-    position = np.zeros(len(problem.free))
-    if problem.free:
-        draws = np.random.default_rng(0).normal(size=(400, len(problem.free)))
-        starts = draws[np.argsort((gaps(draws) ** 2).sum(axis=1))[:2]]
-        position = min((descend(gaps, start) for start in starts), key=lambda result: result.cost).x
+    draws = np.random.default_rng(0).normal(size=(400, len(problem.free)))
+    position = descend(gaps, draws, 2).x if problem.free else draws[0]
     values = problem.values(position[None, None])
     if not np.isfinite(problem.expected(values)).all():
         raise InputError("The equations cannot be solved with these priors. Check that rates are per year.")

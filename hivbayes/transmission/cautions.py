@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from hivbayes.distributions.priors import OWN
 from hivbayes.transmission.baseline import METHOD
+from hivbayes.transmission.data import Study
+from hivbayes.transmission.equations import OWN
 from hivbayes.transmission.observations import DEPENDENCE, VENUE
 from hivbayes.transmission.options import TransmissionOptions
-from hivbayes.transmission.study import Study
 
 _LARGE_NOISE = 0.3
 _LARGE_ERROR = 0.09  # a root-mean-square gap of 30% in one series

@@ -1,29 +1,21 @@
 """A saved `behaviour` result as the prior of a contact rate."""
 
-import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hivbayes.distributions.priors import Prior
+from hivbayes.distributions.priors import Prior, lognormal
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.results import InputFile, Result, load
+from hivbayes.results import InputFile, Result, open_result
+from hivbayes.results.saved import source_name
 
 _DAYS_IN_YEAR = 365.25
 
 
-@dataclass(frozen=True)
-class ContactPrior:
-    prior: Prior
-    file: InputFile
-    warnings: tuple[str, ...]
-
-
-def contact_prior(folder: Path, name: str | None) -> ContactPrior:
-    """The lognormal with the mean and spread of the logarithm of the population's yearly rate."""
-    result = load(folder)
+def contact_prior(source: Path | Result, name: str | None) -> tuple[Prior, InputFile, list[str]]:
+    """The lognormal that matches the population's yearly rate, the input's record, and warnings."""
+    (result, file), folder = open_result(source), source_name(source)
     if result.command != "behaviour":
         raise InputError(f"{folder} holds a result of {result.command}. Give --behaviour one of behaviour.")
     if result.groups:
@@ -46,14 +38,10 @@ def contact_prior(folder: Path, name: str | None) -> ContactPrior:
             raise unknown_name("behaviour", name, names)
         draws = draws.sel(behaviour=name)
     logarithms = np.log(draws.to_numpy() * _DAYS_IN_YEAR)
-    prior = Prior("lognormal", float(np.exp(logarithms.mean())), float(logarithms.std()))
-    note = f"Its population rate, made yearly, gave the prior {prior}."
-    file = InputFile(folder.resolve().name, hashlib.sha256(logarithms.tobytes()).hexdigest(), (note,))
-    return ContactPrior(prior, file, tuple(_warnings(result)))
-
-
-def _warnings(result: Result) -> Iterator[str]:
+    prior = lognormal(float(np.exp(logarithms.mean())), float(logarithms.std()))
+    note, warnings = f"Its population rate, made yearly, gave the prior {prior}.", []
     if not result.converged:
-        yield "The behaviour result behind the contact rate's prior failed its convergence checks."
+        warnings.append("The behaviour result behind the contact rate's prior failed its convergence checks.")
     if result.options.get("simulated"):
-        yield "The contact rate's prior comes from simulated answers."
+        warnings.append("The contact rate's prior comes from simulated answers.")
+    return prior, replace(file, notes=(note,)), warnings

@@ -1,19 +1,32 @@
-"""The files of a transmission analysis, and the observations in them."""
+"""The files of a transmission analysis, and the study that they and the options describe."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hivbayes.errors import unknown_name
-from hivbayes.tables import Column, Table, read_table
-from hivbayes.transmission.group_table import GROUP_COLUMNS
+from hivbayes.distributions.priors import Prior
+from hivbayes.errors import InputError, unknown_name
+from hivbayes.results.inputs import Inputs, read_inputs
+from hivbayes.tables import Column, Table
+from hivbayes.tables.venues import SAMPLE_COLUMNS, is_high
+from hivbayes.transmission.contacts import contact_prior
+from hivbayes.transmission.equations import Dynamics
+from hivbayes.transmission.group_table import GROUP_COLUMNS, read_groups
+from hivbayes.transmission.groups import Groups
+from hivbayes.transmission.maladaptation import Maladaptation, SubModel
 from hivbayes.transmission.observations import DEPENDENCE, HIV_SERIES, VENUE, observation_rows
 from hivbayes.transmission.options import TransmissionOptions
-from hivbayes.transmission.venue.data import SAMPLE_COLUMNS, is_high
+from hivbayes.transmission.problem import LEAD_IN, Problem
+from hivbayes.transmission.scenarios import Scenario, default_scenarios
+from hivbayes.transmission.stages import SixState, ThreeState
 
+MOST_YEARS = 100
+MOST_OBSERVATIONS = 600
+FEWEST_YEARS = 3
 # A prevalence without a sample size is taken as a count among this many, whose sampling error is negligible.
 _UNSAMPLED = 1e7
 _YEAR = Column("year", "integer", minimum=1900, maximum=2200)
@@ -35,34 +48,25 @@ _STATES = {name: (name,) for name in _STAGES} | {"negative": _STAGES[:2], "infec
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    """The series, with the venue samples and the table of groups if there are any."""
+class Study:
+    """`end` is the last year fitted, and `horizon` the last one projected."""
 
-    series: Table
-    venue: Table | None
-    groups: Table | None
-
-    @property
-    def name(self) -> str:
-        return self.series.name
-
-    @property
-    def checksum(self) -> str:
-        return self.series.checksum
+    problem: Problem
+    held_out: pd.DataFrame
+    end: int
+    horizon: int
+    scenarios: tuple[Scenario, ...]
+    scenario_start: int
+    files: tuple[Any, ...]
+    warnings: tuple[str, ...]
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        return self.series.notes
+    def years(self) -> range:
+        return range(self.problem.start, self.horizon + 1)
 
-    def split(self, column: str) -> dict[str, "Inputs"]:
-        """Each region has its own venue samples, or none, and its own table of groups."""
-        series = self.series.split(column)
-        venue, groups = (table.split(column) if table else {} for table in (self.venue, self.groups))
-        if self.venue and (strays := venue.keys() - series.keys()):
-            raise self.venue.error(str(unknown_name(column, min(strays), series)), column=column)
-        if self.groups and (lacking := series.keys() - groups.keys()):
-            raise self.groups.error(f"there are no groups for {min(lacking)!r}. Add them.", column=column)
-        return {name: Inputs(table, venue.get(name), groups.get(name)) for name, table in series.items()}
+    @property
+    def has_hiv(self) -> bool:
+        return "initial_infected" in self.problem.parameters
 
 
 def read(source: Any, options: TransmissionOptions, extra: Sequence[Column]) -> Inputs:
@@ -90,20 +94,155 @@ def read(source: Any, options: TransmissionOptions, extra: Sequence[Column]) -> 
         Column("n", "count", required=False, minimum=1, missing_ok=True),
         Column("population", "count", required=False, minimum=100, maximum=1e10, missing_ok=True),
     ]
-    series = read_table(source, [_YEAR, *columns, *extra], options)
+    others = {"venue": (options.venue, [_YEAR, *SAMPLE_COLUMNS]), "groups": (options.groups, GROUP_COLUMNS)}
+    inputs = read_inputs(
+        source, [_YEAR, *columns], others, options, extra, keep_others=options.model == "groups"
+    )
+    series = inputs.main
     if not any(name in series for name in known):
         raise series.error(
             f"there is no column to fit. Give one of {', '.join(known)}, or name yours as in --column "
             f"{known[0]}=HEADER."
         )
-    return Inputs(
-        series,
-        read_table(options.venue, [_YEAR, *SAMPLE_COLUMNS, *extra]) if options.venue else None,
-        read_table(options.groups, [*GROUP_COLUMNS, *extra], keep_others=True) if options.groups else None,
+    for (option, table), column in product(inputs.others.items(), (column.name for column in extra)):
+        if column not in table:
+            raise table.error(f"there is no column {column!r}. With --by, say which rows are whose.")
+        regions, own = series.split(column).keys(), table.split(column).keys()
+        if option == "venue" and own - regions:
+            raise table.error(str(unknown_name(column, min(own - regions), regions)), column=column)
+        if option == "groups" and regions - own:
+            raise table.error(f"there are no groups for {min(regions - own)!r}. Add them.", column=column)
+    return inputs
+
+
+def prepare(inputs: Inputs, options: TransmissionOptions) -> Study:
+    table = inputs.main
+    dynamics = _dynamics(inputs, options)
+    population = (
+        float(dynamics.table.sizes.sum()) if isinstance(dynamics, Groups) else _population(table, options)
+    )
+    rows = _series_rows(table, dynamics.groups, population)
+    if "venue" in inputs.others:
+        rows = pd.concat([rows, _venue_rows(inputs.others["venue"])], ignore_index=True)
+    rows = rows.sort_values(["quantity", "group", "stages", "year"])
+    fitted = rows[rows["year"] <= (options.end or rows["year"].max())]
+    held_out = rows.drop(fitted.index)
+    held_out = held_out[held_out["quantity"].isin(fitted["quantity"])]
+    _require_enough(table, fitted, options)
+
+    end, first = int(fitted["year"].max()), int(fitted["year"].min())
+    start = options.start or first - (0 if options.model == "sub-model" else LEAD_IN)
+    horizon = max([end + options.forecast, *held_out["year"]])
+    if start > first:
+        raise table.error(
+            f"the data begin in {first}, before --start {start}. Give an earlier start, or drop those rows."
+        )
+    if horizon - start >= MOST_YEARS:
+        raise table.error(
+            f"the model would run from {start} to {horizon}, and the limit is {MOST_YEARS} years."
+        )
+
+    priors = {name: _parse_prior(name, text) for name, text in options.prior.items()}
+    problem = Problem.build(dynamics, fitted, start, population, priors)
+    files: list[Any] = inputs.tables
+    warnings = list(_data_warnings(table, options))
+    if options.behaviour is not None:
+        name = "contact_rate" if options.model == "three-state" else f"contact_rate_{options.behaviour_group}"
+        if name in priors:
+            raise InputError(f"Both --behaviour and --prior give the prior of {name}. Keep one.")
+        prior, file, cautions = contact_prior(options.behaviour, options.behaviour_name)
+        problem = problem.with_priors({name: prior}, "your behaviour result")
+        files.append(file)
+        warnings += cautions
+
+    scenario_start = options.scenario_start or end + 1
+    scenarios = [Scenario.parse(name, text, problem) for name, text in options.scenario.items()]
+    if start <= scenario_start <= horizon:
+        scenarios = scenarios or default_scenarios(problem)
+    elif scenarios or options.scenario_start:
+        raise InputError(
+            f"The scenarios would start in {scenario_start}, outside the modelled years {start} to "
+            f"{horizon}. Change --scenario-start or --forecast."
+        )
+    return Study(
+        problem, held_out, end, horizon, tuple(scenarios), scenario_start, tuple(files), tuple(warnings)
     )
 
 
-def series_rows(table: Table, groups: Sequence[str], population: float) -> pd.DataFrame:
+def _dynamics(inputs: Inputs, options: TransmissionOptions) -> Dynamics:
+    if options.model == "groups":
+        groups = read_groups(inputs.others["groups"])
+        first_case = options.first_case or groups.names[int(groups.sizes.argmin())]
+        if first_case not in groups.names:
+            raise unknown_name("group for --first-case", first_case, groups.names)
+        return Groups(groups, first_case)
+    if options.model == "six-state":
+        return SixState(share_at_start="share_high_at_start" in options.prior)
+    if options.model == "three-state":
+        return ThreeState()
+    return SubModel() if options.model == "sub-model" else Maladaptation(options.balanced)
+
+
+def _given_populations(table: Table, options: TransmissionOptions) -> pd.Series:
+    """The population column, in the fitted rows that are about everyone."""
+    frame = table.frame
+    if "population" not in table or options.population or options.model == "groups":
+        return pd.Series(dtype=float)
+    whole = frame["group"].str.casefold().isin(["", "all"]) if "group" in table else True
+    return frame["population"][whole & (frame["year"] <= (options.end or frame["year"].max()))].dropna()
+
+
+def _population(table: Table, options: TransmissionOptions) -> float:
+    given = _given_populations(table, options)
+    if not options.population and given.empty:
+        raise table.error("the size of the population is needed. Give --population, or a population column.")
+    return options.population or float(given.mean())
+
+
+def _parse_prior(name: str, text: str) -> Prior:
+    try:
+        return Prior.parse(text)
+    except InputError as error:
+        raise InputError(f"Option --prior {name}: {error}") from None
+
+
+def _require_enough(table: Table, rows: pd.DataFrame, options: TransmissionOptions) -> None:
+    if len(rows) > MOST_OBSERVATIONS:
+        raise table.error(f"there are {len(rows)} observations, and the limit is {MOST_OBSERVATIONS}.")
+    until = f" up to {options.end}" if options.end else ""
+    if options.model == "sub-model":
+        for name in DEPENDENCE.keys() - set(rows["quantity"]):
+            raise table.error(f"the sub-model needs a value of {name}{until}.")
+        return
+    hiv = rows[~rows["quantity"].isin(list(DEPENDENCE))]
+    if hiv["year"].nunique() < FEWEST_YEARS or not hiv["value"].any():
+        cure = (
+            " For alcoholism and drug addiction alone, give --model sub-model."
+            if len(hiv) < len(rows)
+            else ""
+        )
+        raise table.error(
+            f"a fit needs HIV figures for at least {FEWEST_YEARS} years{until}, not all zero.{cure}"
+        )
+
+
+def _data_warnings(table: Table, options: TransmissionOptions) -> Iterator[str]:
+    given = _given_populations(table, options)
+    if len(given) and given.max() > 1.1 * given.min():
+        yield (
+            f"The population ranges from {given.min():,.0f} to {given.max():,.0f} in the file, "
+            "but the model takes its mean as a steady size."
+        )
+    for name in filter(table.__contains__, HIV_SERIES):
+        hidden = int((table.frame[name].isna() & pd.notna(table.bounds(name)[0])).sum())
+        if hidden:
+            yield (
+                f"{hidden} values of {name} are given only as bounds, such as <5, and were left out of the "
+                "fit."
+            )
+
+
+def _series_rows(table: Table, groups: Sequence[str], population: float) -> pd.DataFrame:
     """One observation for each cell that holds a number. An empty `group` is the whole population."""
     table.require_unique("year", "group")
     frame = table.frame.assign(
@@ -135,7 +274,7 @@ def series_rows(table: Table, groups: Sequence[str], population: float) -> pd.Da
     return pd.concat(parts, ignore_index=True)
 
 
-def venue_rows(table: Table) -> pd.DataFrame:
+def _venue_rows(table: Table) -> pd.DataFrame:
     """Each year's sample as shares. Where a sample has no acute cases, they count as susceptible."""
     frame = table.frame.assign(
         risk=np.where(is_high(table), "high", "low"), state=table.frame["state"].str.lower()

@@ -6,16 +6,30 @@ traced symbols, so the same lines give the integrator, its gradient, R0 and the 
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from hivbayes.distributions.priors import Parameter
+from hivbayes.distributions.priors import Prior
 from hivbayes.ode import System, minimum
 
 type Values = Mapping[str, Any]
 type Matrix = list[list[Any]]
+
+OWN, USER = "this project", "you"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A default prior, where it comes from, the paper's symbol, and the values that make sense."""
+
+    prior: Prior
+    source: str = OWN
+    symbol: str = ""
+    most: float = np.inf
+    positive: bool = False
 
 
 def dot(first: Sequence[Any], second: Sequence[Any]) -> Any:

@@ -1,25 +1,28 @@
-"""The figures of a transmission fit, drawn from its estimates and tables."""
+"""The report of a transmission fit, drawn from its estimates and tables."""
 
-import math
+from collections.abc import Iterator, Mapping
+from functools import partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hivbayes.plotting import (
-    BASELINES,
     COLOURS,
     POSTERIOR,
     baseline,
+    draw_forest,
+    forest,
     intervals,
     legend,
     new_figure,
     observations,
+    panel_grid,
     shade_from,
     year_axis,
 )
-from hivbayes.results import Result
+from hivbayes.results import Plot, Result, Section
+from hivbayes.results.estimates import NUMBERS, rows_of
 from hivbayes.transmission.baseline import METHOD
 from hivbayes.transmission.outputs import PHASES
 from hivbayes.transmission.sensitivity import OUTCOMES
@@ -36,24 +39,185 @@ LABELS = {
     "group_size": "People",
 }
 _LEADING = 10
+_WHOLE = ("living_with_hiv", "prevalence_pct", "infections", "deaths")
 
 
-def main_method(result: Result) -> str:
-    return METHOD if result.options["baseline_only"] else "posterior"
+def _shown(table: pd.DataFrame, headers: Mapping[str, str], level: float) -> pd.DataFrame:
+    """The columns in `headers` and the estimate, under readable names; those that are empty are left out."""
+    interval = {
+        "estimate": "Estimate",
+        "lower": f"Lower {100 * level:g}%",
+        "upper": f"Upper {100 * level:g}%",
+    }
+    names = {name: header for name, header in {**headers, **interval}.items() if name in table}
+    return table[list(names)].replace("", None).dropna(axis=1, how="all").rename(columns=names)
 
 
-def rows_of(result: Result, quantity: str, method: str | None = None) -> pd.DataFrame:
-    rows = result.estimates
-    return rows[(rows["quantity"] == quantity) & (rows["method"] == (method or main_method(result)))]
+def sections(result: Result) -> Iterator[Section]:
+    held = result.tables["comparison"][result.tables["comparison"]["held_out"]]
+    headers = {
+        "quantity": "Series",
+        "group": "Group",
+        "year": "Year",
+        "value": "Observed",
+        "baseline": "Least squares",
+    }
+    caption = f"The {result.details['title']} against the data. A band includes the scatter of observations."
+    yield Section(
+        "The fit",
+        plots=[Plot("fit", caption, partial(fit_figure, result))],
+        tables={"Held-out years against their forecast": _shown(held, headers, result.level)}
+        if len(held)
+        else {},
+    )
+    sizes = _rows(result, "group_size")
+    if len(sizes):
+        last = sizes[sizes["time"] == str(result.details["end"])]
+        text = "No series measures the bridge group: its size follows from maladaptation and readaptation."
+        yield Section(
+            "The groups",
+            [text],
+            tables={"People in each group": _shown(last, {"group": "Group"}, result.level)},
+        )
+    else:
+        yield from _epidemic(result)
+    yield _parameters(result)
+    if "choices" in result.tables:
+        yield _choices(result)
 
 
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    columns = count if count < 3 else 2 if count == 4 else 3
-    rows = math.ceil(count / columns)
-    figure, panels = new_figure(rows, columns, height=3.4 if rows == 1 else 0.7 + 2.0 * rows)
-    for spare in panels[count:]:
-        spare.remove()
-    return figure, panels[:count]
+def _epidemic(result: Result) -> Iterator[Section]:
+    def plot(name: str, caption: str, cells: list[tuple[str, str]]) -> Plot:
+        return Plot(name, caption, partial(trajectory_figure, result, cells))
+
+    end, horizon = str(result.details["end"]), str(result.details["horizon"])
+    groups = [group for group in _rows(result, "living_with_hiv")["group"].unique() if group]
+    plots = [
+        plot(
+            "epidemic",
+            "The whole population. The forecast keeps every rate as it is.",
+            [(q, "") for q in _WHOLE],
+        )
+    ]
+    if groups:
+        plots.append(
+            plot("groups", "People living with HIV in each group.", [("living_with_hiv", g) for g in groups])
+        )
+    caption = (
+        f"The phase: generalised from a prevalence of {result.options['generalised_pct']:g}% in the general "
+        f"group, and otherwise concentrated from {result.options['concentrated_pct']:g}% in any other."
+    )
+    yield Section(
+        "The epidemic and its forecast",
+        plots=[*plots, Plot("phase", caption, partial(phase_figure, result))],
+    )
+
+    shares = _rows(result, "share_transmitted")
+    if len(shares):
+        table = _shown(shares[shares["time"] == end], {"group": "Source"}, result.level)
+        yield Section(
+            "Who passes infection on",
+            [
+                "Totals alone say little about the groups. Unless groups were observed, these shares rest "
+                "on the priors."
+            ],
+            [Plot("shares", "Shares of each year's infections.", partial(shares_figure, result))],
+            {f"Share of the infections of {end}, by source": table},
+        )
+    if result.details["scenarios"]:
+        rows = _rows(result, "infections_averted")
+        rows = rows[rows["time"] == horizon].assign(
+            change=lambda rows: rows["group"].map(result.details["scenarios"])
+        )
+        span = f"from {result.details['scenario_start']} to {horizon}"
+        yield Section(
+            "What a programme would change",
+            [
+                "Each scenario is set against the same parameters without it, so its interval is that of "
+                "the difference."
+            ],
+            [
+                Plot(
+                    "scenarios",
+                    f"Infections and deaths averted {span}.",
+                    partial(scenario_figure, result),
+                )
+            ],
+            {
+                f"Infections averted {span}": _shown(
+                    rows, {"group": "Scenario", "change": "Change"}, result.level
+                )
+            },
+        )
+    caption = (
+        "The rates that matter most, each changed for the whole period while the others stay as they are."
+    )
+    yield Section("Sensitivity", plots=[Plot("sensitivity", caption, partial(sensitivity_figure, result))])
+
+
+def _parameters(result: Result) -> Section:
+    table = result.tables["parameters"]
+    headers = {"parameter": "Parameter", "symbol": "Symbol", "prior": "Prior", "source": "Source"}
+    fixed = table["verdict"] == "fixed"
+    free = table[~fixed].assign(
+        least_squares=table["least_squares"].mask(table["parameter"].str.startswith("noise_"))
+    )
+    tables = {
+        "Fitted parameters": _shown(
+            free, headers | {"verdict": "Verdict", "least_squares": "Least squares"}, result.level
+        ),
+        "Fixed values": _shown(table[fixed], headers | {"prior": "Value"}, result.level),
+    }
+    text = ["Rates are per year. Values whose source is 'this project' come from no paper and no data."]
+    plots = []
+    if "distance" in table:
+        text.append(
+            "A parameter is still its prior if its prior and posterior distribution functions differ nowhere "
+            "by 0.1, and informed if they differ somewhere by 0.3. The data may fix a combination of "
+            "parameters, such as the growth rate, and yet leave each of them at its prior."
+        )
+        plots.append(
+            Plot(
+                "parameters",
+                "Priors and posteriors, the most informed first.",
+                partial(parameter_figure, result),
+            )
+        )
+    return Section(
+        "What the data informed", text, plots, {name: rows for name, rows in tables.items() if len(rows)}
+    )
+
+
+def _choices(result: Result) -> Section:
+    table = result.tables["choices"]
+    headers = {
+        "core_at_start": "Drug group at the start (1 steady, 0 empty)",
+        "first_case_in_core": "First cases (1 drug group, 0 bridge)",
+        "transmission_alcohol": "Alcohol transmission",
+        "relative_squared_error": "Relative squared error",
+        "elpd_gap": "LOO score below the best",
+        "gap_se": "Its standard error",
+        "high_pareto_k": "Pareto k above 0.7",
+        "r0": "R0",
+        "share_from_drugs": "Share passed on by the drug group",
+        "converged": "Checks passed",
+    }
+    text = (
+        "The baseline is the row with the least error. The posterior elsewhere on this page is that of the "
+        "first row. "
+    )
+    text += (
+        "A gap in the LOO score below 4, or below twice its standard error, does not tell two choices apart."
+        if "elpd" in table
+        else "With --compare-choices every row is sampled too."
+    )
+    return Section(
+        "Structural choices", [text], tables={"The paper's choices": _shown(table, headers, result.level)}
+    )
+
+
+def _rows(result: Result, quantity: str) -> pd.DataFrame:
+    return rows_of(result.estimates, quantity, METHOD if result.options["baseline_only"] else "posterior")
 
 
 def _finish(result: Result, axes: Axes, label: str) -> None:
@@ -65,8 +229,8 @@ def _finish(result: Result, axes: Axes, label: str) -> None:
 
 def fit_figure(result: Result) -> Figure:
     series = list(result.tables["comparison"].groupby(["quantity", "group"], sort=False))
-    figure, panels = _panels(len(series))
-    for axes, ((quantity, group), rows) in zip(panels, series, strict=True):
+    figure, panels = panel_grid([str(group) for (_, group), _ in series])
+    for axes, ((quantity, _), rows) in zip(panels, series, strict=True):
         rows = rows.set_index("year")
         if "estimate" in rows:
             intervals(axes, rows, f"Median and {100 * result.level:g}% interval of an observation")
@@ -84,7 +248,6 @@ def fit_figure(result: Result) -> Figure:
                 label="Held out",
                 zorder=5,
             )
-        axes.set_title(str(group))
         _finish(result, axes, LABELS[str(quantity)])
     legend(figure)
     return figure
@@ -92,7 +255,7 @@ def fit_figure(result: Result) -> Figure:
 
 def trajectory_figure(result: Result, cells: list[tuple[str, str]]) -> Figure:
     """A panel for each pair of quantity and group."""
-    figure, panels = _panels(len(cells))
+    figure, panels = panel_grid([group for _, group in cells])
     for axes, (quantity, group) in zip(panels, cells, strict=True):
         if not result.options["baseline_only"]:
             intervals(
@@ -101,36 +264,35 @@ def trajectory_figure(result: Result, cells: list[tuple[str, str]]) -> Figure:
                 f"Posterior median and {100 * result.level:g}% interval",
             )
         baseline(axes, result.select(quantity, METHOD, group), "Least squares")
-        axes.set_title(group)
         _finish(result, axes, LABELS[quantity])
     legend(figure)
     return figure
 
 
 def shares_figure(result: Result) -> Figure:
-    sources = rows_of(result, "share_transmitted")
-    groups = list(rows_of(result, "share_acquired")["group"].unique())
+    sources = _rows(result, "share_transmitted")
+    groups = list(_rows(result, "share_acquired")["group"].unique())
     views = {
         "Passed on by each group": sources[sources["group"].isin(groups)],
-        "Acquired by each group": rows_of(result, "share_acquired"),
+        "Acquired by each group": _rows(result, "share_acquired"),
         "Passed on in each stage": sources[sources["group"].isin({"acute", "chronic"} - set(groups))],
     }
     views = {title: rows for title, rows in views.items() if len(rows)}
     order = list(pd.concat(views.values())["group"].unique())
-    figure, panels = _panels(len(views))
-    for axes, (title, rows) in zip(panels, views.items(), strict=True):
+    figure, panels = panel_grid(list(views))
+    for axes, rows in zip(panels, views.values(), strict=True):
         for name, series in rows.groupby("group", sort=False):
             intervals(
                 axes, series.set_index("time"), str(name), colour=COLOURS[order.index(name) % len(COLOURS)]
             )
-        axes.set(title=title, ylim=(0, 1))
+        axes.set_ylim(0, 1)
         _finish(result, axes, "Share of the year's infections")
     legend(figure, 5)
     return figure
 
 
 def phase_figure(result: Result) -> Figure:
-    table = rows_of(result, "phase_probability").pivot(index="time", columns="group", values="estimate")
+    table = _rows(result, "phase_probability").pivot(index="time", columns="group", values="estimate")
     figure, (axes,) = new_figure(height=2.6)
     chances = table[list(PHASES)].to_numpy().T
     axes.stackplot(
@@ -142,61 +304,33 @@ def phase_figure(result: Result) -> Figure:
     return figure
 
 
-def ranges(axes: Axes, rows: pd.DataFrame, label: str, colour: str, shift: float = 0.0) -> None:
-    """A dot and an interval for each row, from the top down, beside the row's `group`."""
-    places = np.arange(len(rows))
-    axes.hlines(places + shift, rows["lower"], rows["upper"], color=colour)
-    axes.plot(rows["estimate"], places + shift, "o", color=colour, markersize=4, label=label)
-    axes.set_yticks(places, rows["group"])
-    axes.set_ylim(len(rows) - 0.4, -0.6)
-
-
 def scenario_figure(result: Result) -> Figure:
     figure, panels = new_figure(1, 2, height=1.3 + 0.35 * len(result.details["scenarios"]), sharey=True)
     for axes, name in zip(panels, ("infections", "deaths"), strict=True):
-        rows = rows_of(result, f"{name}_averted")
-        ranges(axes, rows[rows["time"] == str(result.details["horizon"])], "", POSTERIOR)
-        axes.axvline(0, color="0.6", linewidth=0.6)
-        axes.set_xlabel(f"{name.capitalize()} averted")
-        axes.xaxis.set_major_formatter("{x:,.10g}")
-        axes.locator_params(axis="x", nbins=4)
+        rows = _rows(result, f"{name}_averted")
+        last = rows[rows["time"] == str(result.details["horizon"])]
+        draw_forest(axes, {"": last}, f"{name.capitalize()} averted", reference=0)
     return figure
 
 
 def sensitivity_figure(result: Result) -> Figure:
-    figure, panels = new_figure(1, 2, height=4.2)
     titles = ("Prevalence in {horizon}", "HIV deaths up to {horizon}")
-    for axes, outcome, title in zip(panels, OUTCOMES, titles, strict=True):
+    figure, panels = panel_grid([title.format(**result.details) for title in titles], height=4.2)
+    for axes, outcome in zip(panels, OUTCOMES, strict=True):
         adjoint, regression = (
-            rows_of(result, f"sensitivity_{outcome}", m).set_index("group") for m in ("adjoint", "regression")
+            rows_of(result.estimates, f"sensitivity_{outcome}", m) for m in ("adjoint", "regression")
         )
         leading = adjoint["estimate"].abs().nlargest(_LEADING).index
-        ranges(axes, adjoint.loc[leading].reset_index(), "Adjoint equations", POSTERIOR, -0.15)
-        ranges(axes, regression.loc[leading].reset_index(), "Regression", BASELINES[0], 0.15)
-        axes.axvline(0, color="0.6", linewidth=0.6)
-        axes.set(title=title.format(**result.details), xlabel="% change for +1%")
+        series = {"Adjoint equations": adjoint.loc[leading], "Regression": regression.loc[leading]}
+        draw_forest(axes, series, "% change for +1%", reference=0)
     legend(figure)
     return figure
 
 
 def parameter_figure(result: Result) -> Figure:
     rows = result.tables["parameters"].dropna(subset="distance").sort_values("distance", ascending=False)
-    figure, (axes,) = new_figure(height=1.3 + 0.3 * len(rows))
-    for prefix, label, colour, shift in (
-        ("prior_", "Prior", COLOURS[-1], -0.15),
-        ("", "Posterior", POSTERIOR, 0.15),
-    ):
-        columns = {
-            "estimate": "prior_median" if prefix else "estimate",
-            "lower": f"{prefix}lower",
-            "upper": f"{prefix}upper",
-        }
-        relative = pd.DataFrame(
-            {name: rows[column] / rows["prior_median"] for name, column in columns.items()}
-        )
-        ranges(axes, relative.assign(group=rows["parameter"]), label, colour, shift)
-    axes.set(xscale="log", xlabel="Value over its prior median")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.tick_params(axis="x", which="minor", labelbottom=False)
-    legend(figure)
-    return figure
+    rows = rows.set_index("parameter")
+    prior = rows[["prior_median", "prior_lower", "prior_upper"]].set_axis(NUMBERS, axis=1)
+    series = {"Prior": prior, "Posterior": rows[NUMBERS]}
+    relative = {label: own.div(prior["estimate"], axis=0) for label, own in series.items()}
+    return forest(relative, "Value over its prior median", scale="log", colours=(COLOURS[-1], POSTERIOR))

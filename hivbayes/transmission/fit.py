@@ -1,28 +1,25 @@
 """`hivbayes transmission`: the baseline, the posterior and all that follows from them, as a Result."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hivbayes.results import Command, Result, Section, point_estimates, summarise
+from hivbayes.results.inputs import Inputs
 from hivbayes.sampling import Plan
 from hivbayes.transmission import outputs, wording
 from hivbayes.transmission.baseline import CHOICES, METHOD, Identified, identify, structural_choices
 from hivbayes.transmission.cautions import cautions
-from hivbayes.transmission.data import Inputs, read
+from hivbayes.transmission.data import Study, prepare, read
 from hivbayes.transmission.equations import Values
 from hivbayes.transmission.learning import parameter_table
 from hivbayes.transmission.maladaptation import Maladaptation
 from hivbayes.transmission.options import TransmissionOptions
-from hivbayes.transmission.posterior import compare_choices, posterior_values, sample_study
+from hivbayes.transmission.posterior import compare_choices, plan_study, posterior_values, sample_study
 from hivbayes.transmission.sensitivity import sensitivity_rows
-from hivbayes.transmission.study import Study, prepare
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 
 def fit(inputs: Inputs, options: TransmissionOptions) -> Result:
@@ -72,7 +69,7 @@ def fit(inputs: Inputs, options: TransmissionOptions) -> Result:
         summary=wording.summary(study, options, draws, tables),
         warnings=[*study.warnings, *cautions(study, options, tables, best.error)],
         methods=wording.methods(study, options, len(variants)),
-        references=wording.references(options),
+        references=wording.REFERENCES[options.model],
         tables=tables,
         details={
             "title": problem.dynamics.title,
@@ -126,16 +123,14 @@ def _choices(variants: list[Identified]) -> pd.DataFrame:
     )
 
 
-def model(inputs: Inputs, options: TransmissionOptions) -> "pm.Model":
-    from hivbayes.transmission.model import build_model
-
-    return build_model(prepare(inputs, options).problem)
+def plan(inputs: Inputs, options: TransmissionOptions) -> Plan:
+    return plan_study(prepare(inputs, options))
 
 
 def sections(result: Result) -> list[Section]:
-    from hivbayes.transmission.sections import report_sections
+    from hivbayes.transmission import figures
 
-    return list(report_sections(result))
+    return list(figures.sections(result))
 
 
 COMMAND = Command(
@@ -143,7 +138,7 @@ COMMAND = Command(
     TransmissionOptions,
     read,
     fit,
-    lambda table, options: Plan(model(table, options)),
+    plan,
     sections,
     headline="living_with_hiv",
     additive=(

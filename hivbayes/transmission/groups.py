@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from hivbayes.distributions.priors import Parameter, fixed, loguniform, uniform
-from hivbayes.transmission.equations import Dynamics, Matrix, Values, dot, flow_matrix, inverse
+from hivbayes.distributions.priors import fixed, loguniform, uniform
+from hivbayes.transmission.equations import Dynamics, Matrix, Parameter, Values, dot, flow_matrix, inverse
 
 HIV_MORTALITY = Parameter(loguniform(0.02, 0.15), symbol="mu^I")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hivbayes.distributions.priors import USER, Parameter, fixed, loguniform, uniform
-from hivbayes.transmission.equations import Matrix, Values, dot
+from hivbayes.distributions.priors import fixed, loguniform, uniform
+from hivbayes.transmission.equations import USER, Matrix, Parameter, Values, dot
 from hivbayes.transmission.groups import HIV_MORTALITY, MassAction
 from hivbayes.transmission.observations import DEPENDENCE
 
@@ -145,8 +145,10 @@ class SubModel(Maladaptation):
     def parameters(self, population: float, series: Sequence[str]) -> dict[str, Parameter]:
         found = super().parameters(population, series)
         for name, parameter in found.items():
-            if name.startswith(("transmission", "mixing", "contacts", "hiv", "first_case")):
+            if name.startswith(("transmission", "mixing", "hiv", "first_case")):
                 found[name] = replace(parameter, prior=fixed(0), source="")
+            elif name.startswith("contacts"):
+                found[name] = replace(parameter, source="")
             elif name.startswith("recovery"):
                 found[name] = replace(parameter, prior=loguniform(0.02, 0.2))
         return found

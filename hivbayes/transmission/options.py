@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hivbayes.results import InputPath, Names, Options
+from hivbayes.results import Names, Options, ResultOption, TableOption
 from hivbayes.tables import Pairs
 
 _ONLY_FOR = {
@@ -21,22 +21,28 @@ class TransmissionOptions(Options):
     """The model, its priors, the years, and what to derive from the fit."""
 
     model: Literal["maladaptation", "six-state", "three-state", "groups", "sub-model"] = Field(
-        "maladaptation", description="The equations to fit."
+        default="maladaptation", description="The equations to fit."
     )
     population: float | None = Field(
-        None, ge=100, le=1e10, description="People in the modelled population; or give a population column."
+        default=None,
+        ge=100,
+        le=1e10,
+        description="People in the modelled population; or give a population column.",
     )
-    series: Names = Field((), description="The columns to fit, if not all that the file has.")
+    series: Names = Field(default=(), description="The columns to fit, if not all that the file has.")
     start: int | None = Field(
-        None, ge=1900, le=2200, description="The model's first year; by default two years before the data."
+        default=None,
+        ge=1900,
+        le=2200,
+        description="The model's first year; by default two years before the data.",
     )
     end: int | None = Field(
-        None,
+        default=None,
         ge=1900,
         le=2200,
         description="Last year fitted. Later rows are held out and shown against the forecast.",
     )
-    forecast: int = Field(5, ge=0, le=40, description="Years to project beyond the last one fitted.")
+    forecast: int = Field(default=5, ge=0, le=40, description="Years to project beyond the last one fitted.")
     prior: Pairs = Field(
         default_factory=dict,
         description=(
@@ -44,18 +50,28 @@ class TransmissionOptions(Options):
         ),
     )
 
-    groups: InputPath | None = Field(None, description="The table of risk groups, for --model groups.")
-    first_case: str | None = Field(None, description="The group of the first cases; by default the smallest.")
-    balanced: bool = Field(False, description="Let infected people become maladapted and dependent too.")
+    groups: TableOption | None = Field(
+        default=None, description="The table of risk groups, for --model groups."
+    )
+    first_case: str | None = Field(
+        default=None, description="The group of the first cases; by default the smallest."
+    )
+    balanced: bool = Field(
+        default=False, description="Let infected people become maladapted and dependent too."
+    )
     compare_choices: bool = Field(
-        False, description="Also sample each of the paper's eight structural choices."
+        default=False, description="Also sample each of the paper's eight structural choices."
     )
-    venue: InputPath | None = Field(None, description="Venue samples: year, state, risk and count.")
-    behaviour: InputPath | None = Field(
-        None, description="A saved behaviour result, as a contact rate's prior."
+    venue: TableOption | None = Field(default=None, description="Venue samples: year, state, risk and count.")
+    behaviour: ResultOption | None = Field(
+        default=None, description="A saved behaviour result, as a contact rate's prior."
     )
-    behaviour_name: str | None = Field(None, description="Which behaviour of that result, if it has several.")
-    behaviour_group: Literal["high", "low"] = Field("high", description="The risk group that it describes.")
+    behaviour_name: str | None = Field(
+        default=None, description="Which behaviour of that result, if it has several."
+    )
+    behaviour_group: Literal["high", "low"] = Field(
+        default="high", description="The risk group that it describes."
+    )
 
     scenario: Pairs = Field(
         default_factory=dict,
@@ -63,29 +79,33 @@ class TransmissionOptions(Options):
         "By default each transmission rate is halved in turn.",
     )
     scenario_start: int | None = Field(
-        None,
+        default=None,
         ge=1900,
         le=2200,
         description="First year of the programmes; by default the first of the forecast.",
     )
     concentrated_pct: float = Field(
-        5.0, gt=0, lt=100, description="Prevalence in a risk group from which the epidemic is concentrated."
+        default=5.0,
+        gt=0,
+        lt=100,
+        description="Prevalence in a risk group from which the epidemic is concentrated.",
     )
     generalised_pct: float = Field(
-        1.0, gt=0, lt=100, description="Prevalence in the general group from which it is generalised."
+        default=1.0, gt=0, lt=100, description="Prevalence in the general group from which it is generalised."
     )
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
         for name, models in _ONLY_FOR.items():
-            if getattr(self, name) and self.model not in models:
+            value = getattr(self, name)
+            if value is not None and value is not False and self.model not in models:
                 raise ValueError(f"--{name.replace('_', '-')} needs --model {' or '.join(models)}")
-        if self.model == "groups" and not self.groups:
+        if self.model == "groups" and self.groups is None:
             raise ValueError("--model groups needs the table of groups: give --groups FILE")
         if self.model == "groups" and self.population:
             raise ValueError("The table of groups gives the population: leave out --population")
         if self.model == "sub-model" and self.scenario:
             raise ValueError("The sub-model has no infections to avert: leave out --scenario")
-        if not self.behaviour and (self.behaviour_name or self.behaviour_group != "high"):
+        if self.behaviour is None and (self.behaviour_name or self.behaviour_group != "high"):
             raise ValueError("--behaviour-name and --behaviour-group need --behaviour FOLDER")
         return self

@@ -9,23 +9,25 @@ import xarray as xr
 
 from hivbayes.errors import InputError
 from hivbayes.ode import IntegrationError
+from hivbayes.transmission.data import Study
 from hivbayes.transmission.equations import Values, stack
 from hivbayes.transmission.observations import VENUE, Design, factors
-from hivbayes.transmission.study import Study
 
 PHASES = ("low-level", "concentrated", "generalised")
 _DRAWS = ("chain", "draw")
 
 
-def trajectories(study: Study, values: Values) -> np.ndarray:
+def trajectories(study: Study, values: Values, strict: bool = True) -> np.ndarray:
     """The states on 1 January of the first year, and at the end of every year."""
     dynamics = study.problem.dynamics
-    return dynamics.precise.solve(*dynamics.arguments(values), np.arange(len(study.years) + 1.0))
+    return dynamics.precise.solve(
+        *dynamics.arguments(values), np.arange(len(study.years) + 1.0), strict=strict
+    )
 
 
-def derive(study: Study, values: Values) -> xr.Dataset:
+def derive(study: Study, values: Values, strict: bool = True) -> xr.Dataset:
     """Every reported quantity. The group with an empty label is the whole population."""
-    dynamics, states = study.problem.dynamics, trajectories(study, values)
+    dynamics, states = study.problem.dynamics, trajectories(study, values, strict)
     parts, n = dynamics.layout(detail=True), len(dynamics.groups)
     groups = list(dynamics.groups) if n > 1 else []
 

@@ -1,8 +1,8 @@
 """Sample a problem, check the integrator at its draws, and compare structural choices."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,11 @@ from hivbayes.errors import InputError
 from hivbayes.results import Options
 from hivbayes.sampling import Check, Fit, Plan, Tuning, sample
 from hivbayes.sampling.fit import log, quietly
+from hivbayes.sampling.plan import Derive
 from hivbayes.transmission.baseline import structural_choices
-from hivbayes.transmission.equations import Values
+from hivbayes.transmission.data import Study
 from hivbayes.transmission.outputs import derive
 from hivbayes.transmission.problem import Problem
-from hivbayes.transmission.study import Study
 
 # The posterior has steep corners, where the longer steps of the usual settings diverge.
 TUNING = Tuning(target_accept=0.99, jitter=0.5)
@@ -33,22 +33,29 @@ def posterior_values(problem: Problem, posterior: xr.Dataset) -> dict[str, np.nd
     return values | dict(zip(problem.free, np.moveaxis(draws, -1, 0), strict=True))
 
 
-def _sample(problem: Problem, options: Options, derived: Callable[[Values], xr.Dataset]) -> Fit:
+def plan_study(study: Study, centred: bool = True) -> Plan:
+    """Prior draws get no scenarios, which need not suit them, and NaN where they cannot be solved."""
+    from hivbayes.transmission.coordinates import choose_coordinates
     from hivbayes.transmission.model import build_model
 
+    problem, plain = study.problem, replace(study, scenarios=())
     if not problem.free:
         raise InputError("Every parameter is fixed. Give one a prior, or project with --baseline-only.")
+    return Plan(
+        build_model(problem),
+        partial(choose_coordinates, problem, centred),
+        TUNING,
+        lambda draws: derive(study, posterior_values(problem, draws)),
+        lambda draws: derive(plain, posterior_values(problem, draws), strict=False),
+    )
+
+
+def _sample(study: Study, options: Options, refit: Derive | None = None) -> Fit:
+    """A `refit` derives only what it needs, and no prior."""
 
     def attempt(centred: bool, retries: int) -> Fit:
-        return sample(
-            Plan(
-                build_model(problem, centred),
-                None,
-                TUNING,
-                lambda draws: derived(posterior_values(problem, draws)),
-            ),
-            options.model_copy(update={"retries": retries}),
-        )
+        plan, settings = plan_study(study, centred), options.model_copy(update={"retries": retries})
+        return sample(replace(plan, derive=refit or plan.derive), settings, prior=not refit)
 
     fit = attempt(True, options.retries)
     if options.retries and any(check.name == "divergences" and not check.passed for check in fit.checks):
@@ -62,7 +69,7 @@ def _sample(problem: Problem, options: Options, derived: Callable[[Values], xr.D
 def sample_study(study: Study, options: Options) -> Fit:
     """The fit, whose checks include the gaps between both integrators and SciPy's at the draws."""
     problem, dynamics = study.problem, study.problem.dynamics
-    fit = _sample(problem, options, lambda values: derive(study, values))
+    fit = _sample(study, options)
     values = posterior_values(problem, fit.posterior)
     whole = np.arange(len(study.years) + 1.0)
     found = {
@@ -81,20 +88,19 @@ def compare_choices(study: Study, options: Options, own: Fit) -> pd.DataFrame:
     """A row for each structural choice: its leave-one-out score, and the answers that it gives."""
     from arviz_stats import loo
 
-    def answers(problem: Problem) -> Callable[[Values], xr.Dataset]:
-        variant = replace(study, problem=problem, scenarios=())
-        return lambda values: derive(variant, values)[["r0", "share_transmitted"]].sel(
-            time=str(study.end), drop=True
-        )
+    def answers(variant: Study, draws: xr.Dataset) -> xr.Dataset:
+        found = derive(variant, posterior_values(variant.problem, draws))
+        return found[["r0", "share_transmitted"]].sel(time=str(study.end), drop=True)
 
     rows, scores = [], []
     for number, problem in enumerate(structural_choices(study.problem)):
+        variant = replace(study, problem=problem, scenarios=())
         with quietly():
-            fit = _sample(problem, options, answers(problem)) if number else own
+            fit = _sample(variant, options, partial(answers, variant)) if number else own
         with warnings.catch_warnings(action="ignore"):
             score = loo(fit.tree, pointwise=True, reff=1.0)
         shares = fit.posterior["share_transmitted"]
-        shares = shares.sel(time=str(study.end)) if "time" in shares.dims else shares
+        shares = shares if number else shares.sel(time=str(study.end))
         scores.append(score.elpd_i.to_numpy())
         rows.append(
             {

@@ -1,17 +1,19 @@
 """A model with its priors and observations: all that a fit, a baseline or a simulation needs."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from hivbayes.distributions.priors import OWN, USER, Parameter, Prior, fixed, loguniform
+from hivbayes.distributions.priors import Prior, fixed, loguniform
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.ode import System, minimum
-from hivbayes.transmission.equations import Dynamics, Values, dot, stack
+from hivbayes.transmission.equations import OWN, USER, Dynamics, Parameter, Values, dot, stack
 from hivbayes.transmission.observations import DEPENDENCE, VENUE, Design, factors
 
 LEAD_IN = 2
@@ -59,10 +61,14 @@ class Problem:
                 raise unknown_name(f"parameter of the {self.dynamics.title}", name, parameters)
             known, (low, high) = parameters[name], prior.support
             if low < 0 or high > known.most or (known.positive and high == 0):
-                allowed = ("above 0" if known.positive else "0 or more") + ", and at most 1" * (
-                    known.most == 1
+                allowed = "above 0" if known.positive else "0 or more"
+                raise InputError(
+                    f"The prior of {name} cannot be {prior}: its values must be {allowed}"
+                    + ", and at most 1" * (known.most == 1)
+                    + ". Ranges and normal or lognormal priors have no bounds: give uniform or loguniform"
+                    * (high == np.inf)
+                    + "."
                 )
-                raise InputError(f"The prior of {name} cannot be {prior}: its values must be {allowed}.")
             parameters[name] = replace(known, prior=prior, source=source)
         problem = replace(self, parameters=parameters)
         problem._require_feasible()
@@ -98,6 +104,18 @@ class Problem:
             [parameter.prior.coefficients for parameter in self.parameters.values()], float
         ).ravel()
 
+    @cached_property
+    def joint(self) -> dict[str, Prior]:
+        """The free parameters that are constrained together, with their own uniform priors."""
+        names = self.dynamics.constraint(dict.fromkeys(self.parameters, 1.0))
+        return {name: self.parameters[name].prior for name in names if name in self.free}
+
+    def budget(self, lowest: Values) -> tuple[Any, dict[str, Any]]:
+        """The room that the constraint leaves at the `joint` ones' low bounds, and a unit's cost in each."""
+        costs = self.dynamics.constraint(lowest)
+        room = 1 - dot(list(costs.values()), [lowest[name] for name in costs])
+        return room, {name: costs[name] for name in self.joint}
+
     def unpack(self, positions: Any, coefficients: Any) -> tuple[dict[str, Any], Any]:
         """Each parameter's value, and the prior's weight, from a sequence of positions (or their symbols).
 
@@ -109,13 +127,12 @@ class Problem:
         values = {
             name: item.prior.value(where.get(name), *pairs[name]) for name, item in self.parameters.items()
         }
-        costs, weight = self.dynamics.constraint(values), 1.0
-        room = 1 - dot(list(costs.values()), [pairs[name][0] for name in costs])
-        for name in filter(where.__contains__, costs):
+        (room, costs), weight = self.budget(values | {name: pairs[name][0] for name in self.joint}), 1.0
+        for name, cost in costs.items():
             low, width = pairs[name]
-            squeeze = minimum(room / (costs[name] * width), 1.0)
+            squeeze = minimum(room / (cost * width), 1.0)
             above = (values[name] - low) * squeeze
-            values[name], room, weight = low + above, room - costs[name] * above, weight * squeeze
+            values[name], room, weight = low + above, room - cost * above, weight * squeeze
         return values, weight
 
     def values(self, positions: np.ndarray) -> dict[str, np.ndarray]:
@@ -126,7 +143,10 @@ class Problem:
     def draw_prior(self, random: np.random.Generator, draws: int) -> np.ndarray:
         """Positions drawn from the prior."""
         positions = random.normal(size=(20 * draws, len(self.free)))
-        weight = np.broadcast_to(self.unpack(positions.T, self.coefficients)[1], len(positions))
+        values, weight = self.unpack(positions.T, self.coefficients)
+        room, costs = self.budget(values | {name: prior.first for name, prior in self.joint.items()})
+        spans = [costs[name] * (prior.second - prior.first) for name, prior in self.joint.items()]
+        weight = np.broadcast_to(weight / chance_within(room, spans), len(positions))
         return positions[random.choice(len(positions), draws, replace=False, p=weight / weight.sum())]
 
     @cached_property
@@ -160,6 +180,23 @@ class Problem:
     def noise(self, values: Values) -> np.ndarray:
         """Each observation's coefficient of variation beyond Poisson noise."""
         return stack([values[f"noise_{name}"] for name in self.observations["quantity"]])
+
+
+def chance_within(room: Any, spans: Sequence[Any]) -> Any:
+    """The chance that independent numbers, each uniform from 0 to its span, add up to at most `room`."""
+
+    def positive(x: Any) -> Any:
+        return (x + abs(x)) / 2
+
+    count, room = len(spans), room - positive(room - sum(spans))
+    corners = (corner for size in range(count + 1) for corner in combinations(spans, size))
+    volume = sum((-1) ** len(corner) * positive(room - sum(corner)) ** count for corner in corners)
+    return volume / math.prod(spans, start=math.factorial(count))
+
+
+def variable_name(parameter: str) -> str:
+    """A user's group may have a slash in its name, which no stored variable may."""
+    return parameter.replace("/", "\N{DIVISION SLASH}")
 
 
 def _first_cases(observations: pd.DataFrame, start: int, population: float) -> float:

@@ -1,14 +1,16 @@
 """Simulated regions with a known truth."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from hivbayes.distributions.priors import loguniform
-from hivbayes.transmission.equations import Dynamics
+from hivbayes.transmission.maladaptation import Maladaptation
 from hivbayes.transmission.observations import observation_rows
 from hivbayes.transmission.problem import LEAD_IN, Problem
+from hivbayes.transmission.stages import SixState, ThreeState
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +22,12 @@ class Region:
     truth: pd.Series
 
 
-def simulate_region(
-    dynamics: Dynamics,
-    population: float,
-    seed: int,
+def simulate(
+    seed: int = 0,
     *,
-    quantity: str = "living_with_hiv",
+    model: Literal["maladaptation", "six-state", "three-state"] = "maladaptation",
+    population: float = 2e6,
+    quantity: Literal["living_with_hiv", "new_cases", "deaths"] = "living_with_hiv",
     years: range = range(1996, 2011),
     most: float = 0.1,
 ) -> Region:
@@ -36,6 +38,7 @@ def simulate_region(
     """
     random, span = np.random.default_rng(seed), np.arange(years.start, years.stop + 5)
     priors = {"initial_infected": loguniform(2, 200), f"noise_{quantity}": loguniform(0.05, 0.2)}
+    dynamics = {"maladaptation": Maladaptation, "six-state": SixState, "three-state": ThreeState}[model]()
     rows = observation_rows(quantity, span, 1.0)
     problem = Problem.build(dynamics, rows, years.start - LEAD_IN, population, priors)
     for _ in range(100):

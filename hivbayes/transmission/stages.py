@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hivbayes.distributions.priors import OWN, USER, Parameter, fixed, loguniform, uniform
-from hivbayes.transmission.equations import Dynamics, Matrix, Values, dot, flow_matrix
+from hivbayes.distributions.priors import fixed, loguniform, uniform
+from hivbayes.transmission.equations import OWN, USER, Dynamics, Matrix, Parameter, Values, dot, flow_matrix
 
 AUTHOR = "Zuenok 2018"
 AUTHORS_VALUES = {

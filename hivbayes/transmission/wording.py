@@ -6,23 +6,14 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.results import describe, rounded
+from hivbayes.results.phrases import NOSOVA, ZUENOK
+from hivbayes.transmission.data import Study
 from hivbayes.transmission.learning import INFORMED, PARTLY, STILL_PRIOR
 from hivbayes.transmission.options import TransmissionOptions
 from hivbayes.transmission.outputs import phase_probabilities
-from hivbayes.transmission.study import Study
 
-NOSOVA = (
-    "Nosova EA (2013). Analysis and mathematical modelling of the spread of HIV infection. "
-    "Abstract of a candidate thesis, Institute of Numerical Mathematics, Moscow (in Russian)."
-)
-ZUENOK = (
-    "Zuenok KV (2018). On the study of the share of HIV-infected people in some population groups. "
-    "Thesis slides, Saint Petersburg State University (in Russian)."
-)
-
-
-def references(options: TransmissionOptions) -> list[str]:
-    return [ZUENOK, NOSOVA] if options.model.endswith("-state") else [NOSOVA]
+REFERENCES: dict[str, tuple[str, ...]] = dict.fromkeys(("maladaptation", "groups", "sub-model"), (NOSOVA,))
+REFERENCES |= dict.fromkeys(("three-state", "six-state"), (ZUENOK, NOSOVA))
 
 
 def summary(
@@ -126,6 +117,8 @@ def methods(study: Study, options: TransmissionOptions, choices: int) -> str:
         f"{', '.join(problem.observations['quantity'].unique())} up to {study.end}.",
         "Infected people were given the same moves between groups as others." * options.balanced,
         f"Rates are per year. Priors, with their sources: {priors or 'none'}. Fixed values: {constants}.",
+        "The mixing shares were jointly uniform where the sum of mixing x contacts is at most 1."
+        * bool(problem.joint),
         "The baseline minimised the relative sum of squares (Nosova 2013) within the priors' bounds"
         + f", over {choices} structural choices" * (choices > 1)
         + ".",

@@ -15,7 +15,7 @@ from hivbayes.transmission.observations import observation_rows
 from hivbayes.transmission.posterior import OUTPUT_LIMIT, SAMPLER_LIMIT
 from hivbayes.transmission.problem import Problem
 from hivbayes.transmission.stages import AUTHORS_VALUES, SixState, ThreeState
-from hivbayes.transmission.venue.weights import at_venues, corrected
+from hivbayes.transmission.venue.baseline import at_venues, corrected
 
 ROWS = observation_rows("living_with_hiv", range(1996, 2011), 1000.0)
 EIGHT = Problem.build(Maladaptation(), ROWS, 1994, 2e6, {})

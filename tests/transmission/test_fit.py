@@ -9,20 +9,18 @@ import pytest
 from scipy.stats import nbinom
 
 import hivbayes
-from hivbayes.sampling import Check, Fit, Plan, sample
+from hivbayes.sampling import Check, Fit, sample
 from hivbayes.sampling.cache import CachedSampler
 from hivbayes.sampling.fit import execution
 from hivbayes.sampling.target import build_target
 from hivbayes.transmission import posterior
 from hivbayes.transmission.cautions import cautions
-from hivbayes.transmission.data import read
+from hivbayes.transmission.data import prepare, read
 from hivbayes.transmission.maladaptation import Maladaptation
-from hivbayes.transmission.model import build_model
 from hivbayes.transmission.options import TransmissionOptions
 from hivbayes.transmission.outputs import derive
-from hivbayes.transmission.simulate import simulate_region
+from hivbayes.transmission.simulate import simulate
 from hivbayes.transmission.stages import AUTHORS_VALUES
-from hivbayes.transmission.study import prepare
 
 
 def make_study(source, **values):
@@ -32,7 +30,7 @@ def make_study(source, **values):
 
 @pytest.fixture(scope="module")
 def region():
-    return simulate_region(Maladaptation(), 2e6, 0)
+    return simulate(0)
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +51,15 @@ def test_the_demo_passes_its_checks_and_recovers_the_truth(root, demo, region):
     np.testing.assert_allclose(living["estimate"]["1996":], region.truth, rtol=0.15)
     r0 = demo.select("r0").iloc[0]
     assert r0["lower"] < Maladaptation().reproduction_number(region.values) < r0["upper"]
+
+
+def test_parameters_are_stored_by_name_and_the_prior_is_drawn(demo):
+    for group in ("posterior", "prior"):
+        draws = demo.posterior[group]
+        for name in draws["name"].to_numpy():
+            np.testing.assert_array_equal(draws[name], draws["parameter"].sel(name=name))
+        assert "point" not in draws and np.isfinite(draws["living_with_hiv"]).all()
+    assert set(demo.posterior["log_prior"].data_vars) == set(draws["name"].to_numpy())
 
 
 def test_the_sub_model_recovers_the_sizes_of_its_groups():
@@ -77,14 +84,14 @@ def test_the_sub_model_recovers_the_sizes_of_its_groups():
 def test_divergences_that_outlast_the_retries_lead_to_plain_coordinates(
     region, monkeypatch, retries, coordinates
 ):
-    def diverging_if_centred(centred, options, **_):
+    def diverging_if_centred(plan, options, **_):
+        centred = plan.coordinates.args[1]
         checks = (Check("divergences", int(centred), 0, not centred),)
         return Fit(None, checks, ({"coordinates": "centred" if centred else "plain"},))
 
-    monkeypatch.setattr("hivbayes.transmission.model.build_model", lambda problem, centred: centred)
     monkeypatch.setattr(posterior, "sample", diverging_if_centred)
     study, options = make_study(region.frame, population=2e6, retries=retries)
-    fit = posterior._sample(study.problem, options, None)
+    fit = posterior._sample(study, options)
     assert [attempt["coordinates"] for attempt in fit.attempts] == coordinates
     assert fit.checks[0].passed == bool(retries)
 
@@ -136,7 +143,7 @@ def test_structural_choices_are_sampled_and_scored(region):
 @pytest.fixture(scope="module", params=["maladaptation", "six-state"])
 def compiled(request, root):
     data = root / "data"
-    study, options = (
+    study, _ = (
         make_study(data / "simulated_transmission.csv", population=2e6)
         if request.param == "maladaptation"
         else make_study(
@@ -146,8 +153,7 @@ def compiled(request, root):
             venue=data / "simulated_transmission_venues.csv",
         )
     )
-    model = build_model(study.problem)
-    return study, options, model, CachedSampler(build_target(Plan(model)))
+    return study, CachedSampler(build_target(posterior.plan_study(study)))
 
 
 def differences(function, point, step=1e-5):
@@ -188,14 +194,13 @@ def test_the_density_is_the_stated_prior_times_the_likelihood(compiled):
     assert np.ptp(gaps) < 1e-4
 
 
-def test_venue_samples_help_to_recover_the_authors_six_states(root, tmp_path):
+def test_venue_samples_help_to_recover_the_authors_six_states(root):
     """One data set's years are covered or missed together, so coverage is pooled over five."""
-    simulate = runpy.run_path(root / "benchmarks" / "transmission_examples.py")["six_state_files"]
+    files = runpy.run_path(root / "benchmarks" / "transmission_examples.py")["six_state_files"]
     sources = [tuple(root / f"data/simulated_transmission_{name}.csv" for name in ("six_state", "venues"))]
     for seed in range(1, 5):
-        tables, venues = simulate(np.random.default_rng(seed)), tmp_path / f"{seed}.csv"
-        tables["transmission_venues"].to_csv(venues, index=False)
-        sources.append((tables["transmission_six_state"], venues))
+        tables = files(np.random.default_rng(seed))
+        sources.append((tables["transmission_six_state"], tables["transmission_venues"]))
     true = {
         name: np.full((1, 1), value)
         for name, value in (AUTHORS_VALUES | {"population": 1e5, "initial_infected": 2}).items()
@@ -204,8 +209,9 @@ def test_venue_samples_help_to_recover_the_authors_six_states(root, tmp_path):
     for series, venues in sources:
         study, options = make_study(series, model="six-state", population=1e5, venue=venues, **short)
         with execution(progress=False, cores=1):
+            tuning = replace(posterior.TUNING, target_accept=0.9)
             fit = sample(
-                build_model(study.problem), options, tuning=replace(posterior.TUNING, target_accept=0.9)
+                replace(posterior.plan_study(study), tuning=tuning, derive=None), options, prior=False
             )
         values = posterior.posterior_values(study.problem, fit.posterior)
         draws, truth = (

@@ -13,12 +13,11 @@ import hivbayes
 from hivbayes.errors import InputError
 from hivbayes.results import Options, Result
 from hivbayes.transmission.baseline import identify, structural_choices
-from hivbayes.transmission.data import read
+from hivbayes.transmission.data import prepare, read
 from hivbayes.transmission.options import TransmissionOptions
 from hivbayes.transmission.outputs import derive, phase_probabilities
 from hivbayes.transmission.stages import AUTHORS_VALUES
-from hivbayes.transmission.study import prepare
-from hivbayes.transmission.venue.weights import at_venues
+from hivbayes.transmission.venue.baseline import at_venues
 
 SERIES = pd.DataFrame({"year": range(2000, 2008), "living_with_hiv": 100 * 1.5 ** np.arange(8)})
 SIX = {"model": "six-state", "population": 1e5}
@@ -49,7 +48,9 @@ def middle(found, **changes):
         (SERIES, {"start": 1900}, "limit is 100 years"),
         (SERIES, {"prior": "hiv_mortalty=0.1"}, "Did you mean 'hiv_mortality'"),
         (SERIES, {"prior": "hiv_mortality=uniform:low=2,high=1"}, "low bound must be below"),
-        (SERIES, {"prior": "hiv_mortality=normal:mean=1"}, "Unknown kind of prior"),
+        (SERIES, {"prior": "hiv_mortality=gamma:mean=1"}, "Unknown kind of prior"),
+        (SERIES, {"prior": "hiv_mortality=normal:mean=0.1,sd=0.01"}, "0 or more. Ranges and normal"),
+        (SERIES, {"prior": "share_drugs=0.01..0.02"}, "at most 1. .* give uniform or loguniform"),
         (SERIES, {"prior": "mixing_drugs=2"}, "at most 1"),
         (SERIES, {"prior": "mixing_drugs=0.9"}, "must stay below 1"),
         (SERIES, {"prior": "share_alcohol=0.9"}, "No steady population"),
@@ -177,12 +178,10 @@ def test_the_sub_model_sizes_a_russian_regions_groups(reference):
         ({"entry": 0}, "nobody enters"),
     ],
 )
-def test_a_bad_table_of_groups_is_named(root, tmp_path, change, message):
-    pd.read_csv(root / "data" / "simulated_transmission_groups.csv").assign(**change).to_csv(
-        tmp_path / "g.csv", index=False
-    )
+def test_a_bad_table_of_groups_is_named(root, change, message):
+    groups = pd.read_csv(root / "data" / "simulated_transmission_groups.csv").assign(**change)
     with pytest.raises(InputError, match=message):
-        study(model="groups", groups=tmp_path / "g.csv")
+        study(model="groups", groups=groups)
 
 
 def test_the_groups_of_a_table_are_steady_without_hiv(root):
@@ -197,23 +196,25 @@ def test_a_behaviour_result_gives_a_yearly_contact_rate(tmp_path):
     )
     saved = Result.build("behaviour", Options(), [], None, [], summary=[], methods="")
     saved.save(tmp_path / "empty")
-    replace(saved, posterior=xr.DataTree.from_dict({"posterior": draws})).save(tmp_path / "full")
-    found = study(**SIX, behaviour=tmp_path / "full", behaviour_name="needles", behaviour_group="low")
-    prior = found.problem.parameters["contact_rate_low"].prior
-    assert (prior.median, prior.second) == pytest.approx((36.5, 0.2), rel=0.05)
+    full = replace(saved, posterior=xr.DataTree.from_dict({"posterior": draws}))
+    full.save(tmp_path / "full")
+    for source in (tmp_path / "full", full):
+        found = study(**SIX, behaviour=source, behaviour_name="needles", behaviour_group="low")
+        prior = found.problem.parameters["contact_rate_low"].prior
+        assert (prior.median, prior.second) == pytest.approx((36.5, 0.2), rel=0.05)
     for folder, message in (("empty", "no draws"), ("full", "one of: sex, needles")):
         with pytest.raises(InputError, match=message):
             study(**SIX, behaviour=tmp_path / folder)
 
 
-def test_each_region_has_its_own_venue_samples(root, tmp_path):
-    pd.read_csv(root / "data" / "simulated_transmission_venues.csv").assign(region="b").to_csv(
-        tmp_path / "v.csv", index=False
-    )
+def test_each_region_has_its_own_venue_samples(root):
+    venues = pd.read_csv(root / "data" / "simulated_transmission_venues.csv")
     frame = pd.concat([SERIES.assign(region="a"), SERIES.assign(region="b")])
-    result = hivbayes.analyse(
-        "transmission", frame, **SIX, venue=tmp_path / "v.csv", by="region", baseline_only=True, jobs=1
-    )
+    options = SIX | {"by": "region", "baseline_only": True, "jobs": 1}
+    for wrong, message in ((venues, "no column 'region'"), (venues.assign(region="c"), "Unknown region")):
+        with pytest.raises(InputError, match=message):
+            hivbayes.analyse("transmission", frame, venue=wrong, **options)
+    result = hivbayes.analyse("transmission", frame, venue=venues.assign(region="b"), **options)
     kinds = {name: set(group.tables["comparison"]["quantity"]) for name, group in result.groups.items()}
     assert kinds == {"a": {"living_with_hiv"}, "b": {"living_with_hiv", "venue_share"}}
 

@@ -6,9 +6,9 @@ import hivbayes
 from hivbayes.errors import InputError
 from hivbayes.transmission.risk_index.baseline import stepwise
 from hivbayes.transmission.risk_index.formulas import PRINTED, classify, terms
-from hivbayes.transmission.risk_index.simulate import POWERS, simulate_regions
+from hivbayes.transmission.risk_index.simulate import POWERS, simulate
 
-REGIONS, FORCE = simulate_regions(0)
+REGIONS, FORCE = simulate(0)
 
 
 def baseline(frame, **options):
@@ -84,6 +84,11 @@ def test_the_regression_recovers_the_truth_even_where_counts_are_missing(tmp_pat
     for name, power in POWERS.items():
         assert coefficients["estimate"][f"log {name}"] == pytest.approx(power, abs=0.25)
     assert result.select("spread")["estimate"].item() == pytest.approx(0.25, abs=0.07)
+    # The prior has seen no region's count: it is as wide where there is one as where there is none.
+    spreads = np.log(
+        result.posterior["prior"]["force_of_infection"].quantile([0.25, 0.75], ("chain", "draw"))
+    )
+    assert (spreads.diff("quantile") > 1).all()
 
 
 def test_a_zero_rate_leaves_no_infinite_index():

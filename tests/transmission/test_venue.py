@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 import hivbayes
 from hivbayes.errors import InputError
-from hivbayes.transmission.venue.weights import at_venues, corrected
+from hivbayes.transmission.venue.baseline import at_venues, corrected
+from hivbayes.transmission.venue.simulate import simulate
 
 TABLE = pd.DataFrame(
     {
@@ -38,7 +39,7 @@ def test_the_command_reproduces_the_published_table():
 
 def test_the_posterior_is_the_conjugate_one_and_holds_the_truth():
     random, high = np.random.default_rng(0), [1, 0, 1, 0]
-    counts = random.multinomial(400, at_venues(POPULATION, high, 4))
+    counts = simulate(TABLE.assign(count=POPULATION), 4, 400, random)["count"]
     result = hivbayes.analyse("venue", TABLE.assign(count=counts), bias="uniform:low=2,high=6", jobs=1)
     exact = corrected(random.dirichlet(counts + 0.5, 100_000), high, random.uniform(2, 6, 100_000))
     found = shares(result, "posterior")
@@ -52,6 +53,12 @@ def test_an_empty_state_has_a_small_share_and_states_are_pooled_over_risk():
     result = hivbayes.analyse("venue", frame, bias=4, jobs=1)
     assert result.converged and 0 < result.select("share", group="positive (low)")["upper"].item() < 0.06
     assert result.select("state_share", "corrected", "positive")["estimate"].item() == pytest.approx(3 / 63)
+    assert (result.draws("bias") == 4).all()
+
+
+def test_the_closed_form_takes_the_middle_of_a_range():
+    result = hivbayes.analyse("venue", TABLE, bias="2..8", baseline_only=True)
+    np.testing.assert_allclose(shares(result, "corrected")["estimate"], POPULATION, atol=2e-6)
 
 
 @pytest.mark.parametrize(
@@ -62,6 +69,7 @@ def test_an_empty_state_has_a_small_share_and_states_are_pooled_over_risk():
         (TABLE.assign(count=0), 4, "every count is zero"),
         (TABLE.assign(state="S"), 4, "both have state S"),
         (TABLE, 0, "above 0"),
+        (TABLE, "normal:mean=4,sd=1", "fall below 0"),
         (TABLE, "four", "not a number"),
     ],
 )

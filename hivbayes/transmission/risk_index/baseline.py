@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import f as f_distribution
 
+from hivbayes.results import rounded
 from hivbayes.transmission.risk_index.data import Regions
 from hivbayes.transmission.risk_index.formulas import PRINTED, terms
 
@@ -25,6 +26,10 @@ class Index:
     scope: str
     coefficients: pd.Series
     values: pd.Series
+
+    def __str__(self) -> str:
+        parts = (f"{rounded(value)} {term}" for term, value in self.coefficients.items())
+        return " + ".join(part.removesuffix(" intercept") for part in parts).replace("+ -", "- ")
 
 
 def least_squares(design: pd.DataFrame, response: pd.Series) -> tuple[pd.Series, float]:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from hivbayes.errors import unknown_name
-from hivbayes.results import Names, Options
 from hivbayes.tables import Column, Table, read_table
 from hivbayes.transmission.risk_index.formulas import CLASSES, ECONOMY, RATES, classify, force_of_infection
+from hivbayes.transmission.risk_index.options import RiskIndexOptions
 
 FEWEST_REGIONS, MOST_REGIONS, MOST_PREDICTORS = 8, 1000, 40
 _COLUMNS = (
@@ -28,12 +27,6 @@ _COLUMNS = (
     Column("subsistence_ratio", required=False, minimum=0, maximum=100),
     Column("student_share", required=False, minimum=0, maximum=1),
 )
-
-
-class RiskIndexOptions(Options):
-    """What may explain the force of infection."""
-
-    predictors: Names = Field((), description="Further columns of numbers to offer both regressions.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +118,22 @@ def prepare(table: Table, options: RiskIndexOptions) -> Regions:
         given.where(given != "", ruled),
         given != "",
     )
+
+
+def standardised(regions: Regions) -> tuple[pd.DataFrame, pd.Series]:
+    """Predictors with mean 0 and variance 1, and what each was divided by.
+
+    The paper's predictors, and others that are above zero, go in as logarithms, so that its products and
+    ratios are linear. A zero among the paper's counts as half the least value above it.
+    """
+    columns = {}
+    for name, values in regions.factors.items():
+        if name in RATES + ECONOMY or (values > 0).all():
+            columns[f"log {name}"] = np.log(values.clip(lower=values[values > 0].min() / 2))
+        else:
+            columns[str(name)] = values
+    frame = pd.DataFrame(columns)
+    return (frame - frame.mean()) / frame.std(), frame.std()
 
 
 def _given_classes(table: Table) -> pd.Series:

@@ -4,9 +4,9 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from hivbayes.plotting import BASELINES, COLOURS, POSTERIOR, legend, new_figure
+from hivbayes.plotting import COLOURS, forest, legend, panel_grid
 from hivbayes.results import Plot, Result, Section
-from hivbayes.transmission.figures import ranges, rows_of
+from hivbayes.results.estimates import NUMBERS, rows_of
 from hivbayes.transmission.risk_index.formulas import CLASSES
 
 _HIGHEST = 25
@@ -18,7 +18,7 @@ _TITLES = {
 }
 
 
-def report_sections(result: Result) -> list[Section]:
+def sections(result: Result) -> list[Section]:
     regions = result.tables["regions"].set_axis(
         ["Region", "New cases", "Force per 100,000 a year", "Class", "Class from the file"], axis=1
     )
@@ -47,14 +47,12 @@ def report_sections(result: Result) -> list[Section]:
 def index_figure(result: Result) -> Figure:
     regions = result.tables["regions"].set_index("region")
     observed = regions["force_per_100k"] / (1e5 * result.details["overall_force"])
-    found = {
-        method: rows_of(result, "risk_index", method).set_index("group")["estimate"] for method in _TITLES
-    }
-    found = {method: values for method, values in found.items() if len(values)}
-    figure, panels = new_figure(
-        *((2, 2) if len(found) == 4 else (1, len(found))), height=5.6 if len(found) == 4 else 3.2
+    found = {title: rows_of(result.estimates, "risk_index", m)["estimate"] for m, title in _TITLES.items()}
+    found = {title: values for title, values in found.items() if len(values)}
+    figure, panels = panel_grid(
+        list(found), "Observed force, relative", height=5.6 if len(found) == 4 else 3.2
     )
-    for axes, (method, values) in zip(panels, found.items(), strict=True):
+    for axes, values in zip(panels, found.values(), strict=True):
         for name, colour, marker in zip((*CLASSES, ""), COLOURS, "os^D.", strict=False):
             members = values.index[regions["class"][values.index] == name]
             if len(members):
@@ -67,31 +65,21 @@ def index_figure(result: Result) -> Figure:
                     label=name or "No class",
                 )
         axes.axline((0, 0), slope=1, color="0.5", linestyle=":")
-        axes.set(title=_TITLES[method], xlabel="Index", ylabel="Observed force, relative")
+        axes.set_xlabel("Index")
     legend(figure, 5)
     return figure
 
 
 def coefficient_figure(result: Result) -> Figure:
-    rows = rows_of(result, "coefficient")
-    figure, (axes,) = new_figure(height=1.0 + 0.3 * len(rows))
-    ranges(axes, rows, "", POSTERIOR)
-    axes.axvline(0, color="0.6", linewidth=0.6)
-    axes.set_xlabel("Change in the logarithm of the force")
-    return figure
+    rows = rows_of(result.estimates, "coefficient")
+    return forest({"": rows}, "Change in the logarithm of the force", reference=0)
 
 
 def force_figure(result: Result) -> Figure:
     methods = ["observed"] if result.options["baseline_only"] else ["posterior", "observed"]
-    found = [
-        rows_of(result, "force_of_infection", method).set_index("group")[["estimate", "lower", "upper"]]
-        for method in methods
-    ]
-    highest = found[0]["estimate"].nlargest(_HIGHEST).index
-    figure, (axes,) = new_figure(height=1.2 + 0.2 * len(highest))
-    for method, rows in zip(methods, found, strict=True):
-        colour, shift = (POSTERIOR, -0.15) if method == "posterior" else (BASELINES[0], 0.15)
-        ranges(axes, (1e5 * rows.reindex(highest)).reset_index(), method.capitalize(), colour, shift)
-    axes.set(xlabel="Infections a year per 100,000 people without HIV", xlim=(0, None))
-    legend(figure)
+    found = {m: 1e5 * rows_of(result.estimates, "force_of_infection", m)[NUMBERS] for m in methods}
+    highest = found[methods[0]]["estimate"].nlargest(_HIGHEST).index
+    series = {method.capitalize(): rows.reindex(highest) for method, rows in found.items()}
+    figure = forest(series, "Infections a year per 100,000 people without HIV")
+    figure.axes[0].set_xlim(left=0)
     return figure

@@ -7,7 +7,7 @@ import pandas as pd
 POWERS = {"drug_addiction": 0.7, "alcoholism": -0.5, "sti": 0.6}
 
 
-def simulate_regions(seed: int, count: int = 72, spread: float = 0.25) -> tuple[pd.DataFrame, np.ndarray]:
+def simulate(seed: int = 0, count: int = 72, spread: float = 0.25) -> tuple[pd.DataFrame, np.ndarray]:
     """A file's rows, and each region's true force. The economic figures have no effect."""
     random = np.random.default_rng(seed)
 

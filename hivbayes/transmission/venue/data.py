@@ -8,11 +8,9 @@ import numpy as np
 
 from hivbayes.results import Options
 from hivbayes.tables import Column, Table, read_table
+from hivbayes.tables.venues import SAMPLE_COLUMNS, is_high
 
 MOST_STATES = 200
-SAMPLE_COLUMNS = (Column("state", "text"), Column("risk", "text"), Column("count", "count", maximum=1e10))
-_HIGH = ("high", "h", "high risk", "высокий", "高")
-_LOW = ("low", "l", "low risk", "низкий", "低")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +25,6 @@ class Sample:
 
 def read(source: Any, options: Options, extra: Sequence[Column]) -> Table:
     return read_table(source, [*SAMPLE_COLUMNS, *extra], options)
-
-
-def is_high(table: Table) -> np.ndarray:
-    risks = table.frame["risk"].str.casefold().str.replace(r"[\s_-]+", " ", regex=True)
-    for row, risk in zip(risks.index, risks, strict=True):
-        if risk not in _HIGH + _LOW:
-            raise table.error(f"the risk {risk!r} is not known. Write high or low.", row=row, column="risk")
-    return risks.isin(_HIGH).to_numpy()
 
 
 def prepare(table: Table) -> Sample:

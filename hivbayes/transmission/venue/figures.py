@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from hivbayes.distributions.priors import Prior
-from hivbayes.plotting import BASELINES, COLOURS, POSTERIOR, legend, new_figure
+from hivbayes.plotting import BASELINES, COLOURS, POSTERIOR, forest, legend, new_figure
 from hivbayes.results import Plot, Result, Section
-from hivbayes.transmission.figures import ranges, rows_of
-from hivbayes.transmission.venue.weights import corrected
+from hivbayes.results.estimates import rows_of
+from hivbayes.transmission.venue.baseline import corrected
 
 
-def report_sections(result: Result) -> list[Section]:
+def sections(result: Result) -> list[Section]:
     plots = [
         Plot(
             "shares",
@@ -34,14 +34,13 @@ def report_sections(result: Result) -> list[Section]:
 
 
 def shares_figure(result: Result) -> Figure:
-    figure, (axes,) = new_figure(height=1.4 + 0.4 * min(len(result.tables["sample"]), 50))
-    ranges(axes, rows_of(result, "share", "uncorrected"), "In the sample", COLOURS[-1], -0.2)
-    ranges(axes, rows_of(result, "share", "corrected"), "Closed form", BASELINES[0])
+    labels = {"uncorrected": "In the sample", "corrected": "Closed form"}
     if not result.options["baseline_only"]:
-        ranges(axes, rows_of(result, "share"), f"Posterior, {100 * result.level:g}% interval", POSTERIOR, 0.2)
-    axes.set(xlabel="Share", xlim=(0, None))
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    legend(figure)
+        labels["posterior"] = f"Posterior, {100 * result.level:g}% interval"
+    series = {label: rows_of(result.estimates, "share", method) for method, label in labels.items()}
+    figure = forest(series, "Share", colours=(COLOURS[-1], BASELINES[0], POSTERIOR))
+    figure.axes[0].set_xlim(left=0)
+    figure.axes[0].xaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
 

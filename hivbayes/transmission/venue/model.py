@@ -3,22 +3,23 @@
 import numpy as np
 import pymc as pm
 
+from hivbayes.distributions.constants import constant
 from hivbayes.distributions.counts import Counts
+from hivbayes.distributions.priors import Prior
 from hivbayes.transmission.venue.data import Sample
+from hivbayes.transmission.venue.options import CONCENTRATION
 
-CONCENTRATION = 0.5
 
-
-def build_model(sample: Sample) -> pm.Model:
-    """Poisson counts with gamma means: given their total, multinomial counts with a Dirichlet(1/2) prior.
+def build_model(sample: Sample, bias_prior: Prior) -> pm.Model:
+    """Poisson counts with gamma means: given their total, multinomial counts with a Dirichlet prior.
 
     The prior is on the shares at the venues, so the sample leaves the prior of the bias exactly as it is.
-    `bias_position` is a standard normal variable, whose quantile in that prior is the bias.
     """
     with pm.Model(coords={"state": sample.labels}) as model:
-        counts = pm.Data("counts", sample.counts, dims="state")
-        rate = pm.Data("rate", np.array(CONCENTRATION * len(sample.counts) / sample.counts.sum() / 1000))
-        mean = pm.Gamma("expected_count", CONCENTRATION, rate, dims="state", initval=counts + 1)
-        pm.Normal("bias_position")
-        Counts("count", mean, observed=counts, dims="state")
+        bias = bias_prior.variable("bias")
+        rate = constant(CONCENTRATION / (1000 * np.mean(sample.counts)))
+        mean = pm.Gamma("expected_count", CONCENTRATION, rate, dims="state")
+        people = mean / bias ** pm.Data("high", 1.0 * sample.high, dims="state")
+        pm.Deterministic("share", people / people.sum(), dims="state")
+        Counts("count", mean, observed=pm.Data("counts", sample.counts, dims="state"), dims="state")
     return model

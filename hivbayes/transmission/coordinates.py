@@ -11,11 +11,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
+import pymc as pm
+import pytensor.tensor as pt
 
+from hivbayes.distributions.constants import constant
 from hivbayes.errors import InputError
+from hivbayes.ode import Formula
+from hivbayes.sampling import Change, Coordinates
+from hivbayes.transmission.baseline import descend
 from hivbayes.transmission.equations import Values, dot, multiply
-from hivbayes.transmission.problem import Problem
+from hivbayes.transmission.problem import Problem, variable_name
 
 MOST_GROUPS = 6  # the traced matrix products grow with the cube of this
 _STEP = 1e-4
@@ -31,17 +36,6 @@ def residuals(problem: Problem, values: Values) -> np.ndarray:
     return np.nan_to_num(2 * (fitted - seen) / noise, nan=1e3)
 
 
-def descend(gaps: Any, start: np.ndarray, evaluations: int = 60) -> Any:
-    """Least squares on a function of positions that takes a whole batch of them at once."""
-    steps = _STEP * np.eye(len(start))
-
-    def jacobian(x: np.ndarray) -> np.ndarray:
-        above, below = gaps(x + np.array([steps, -steps]))
-        return (above - below).T / (2 * _STEP)
-
-    return least_squares(gaps, start, jacobian, bounds=(-6, 6), max_nfev=evaluations, ftol=1e-4)
-
-
 def find_mode(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """A good position, from several starts and with the noise at its prior median, and its covariance."""
     noisy = np.array([name.startswith("noise_") for name in problem.free])
@@ -49,9 +43,7 @@ def find_mode(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     def gaps(positions: np.ndarray) -> np.ndarray:
         return np.concatenate([residuals(problem, problem.values(positions * ~noisy)), positions], axis=-1)
 
-    draws = np.random.default_rng(0).normal(size=(1000, len(problem.free))) * ~noisy
-    starts = draws[np.argsort((gaps(draws) ** 2).sum(axis=1))[:3]]
-    best = min((descend(gaps, start) for start in starts), key=lambda result: result.cost)
+    best = descend(gaps, np.random.default_rng(0).normal(size=(1000, len(noisy))) * ~noisy, 3)
     if not np.isfinite(problem.expected(problem.values(best.x))).all():
         raise InputError("The equations cannot be solved with these priors. Check that rates are per year.")
     return best.x, np.linalg.inv(best.jac.T @ best.jac)
@@ -155,3 +147,30 @@ class Centring:
                 size - size_here
             ) * reach + shear * along
         return positions, 0.5 * np.log(variance)
+
+    def values(self, x: Sequence[Any], c: Sequence[Any]) -> list[Any]:
+        """The free parameters, and then ln |d parameters / d point|."""
+        problem, (positions, log_jacobian) = self.problem, self.positions(x, c)
+        values, weight = problem.unpack(positions, c[:-5])
+        scales = dict(zip(problem.parameters, c[1:-5:2], strict=True))
+        for name, z in zip(problem.free, positions, strict=True):
+            kind = problem.parameters[name].prior.kind
+            log_jacobian += np.log(scales[name] * values[name] if kind.startswith("log") else scales[name])
+            if kind.endswith("uniform"):
+                log_jacobian -= (z * z + np.log(2 * np.pi)) / 2
+        return [*(values[name] for name in problem.free), log_jacobian + np.log(weight)]
+
+
+def choose_coordinates(problem: Problem, centred: bool, _model: pm.Model) -> Coordinates:
+    """One point for all the parameters. Unless it is `centred`, it holds their positions as they are."""
+    centring = Centring.fit(problem, centred)
+    sizes = {"arguments": len(problem.free) + 1, "constants": len(centring.constants)}
+
+    def apply(point: Any) -> tuple[dict[str, Any], Any]:
+        x, constants = pt.concatenate([np.zeros(1), point]), constant(centring.constants)
+        if centring.direction.any():
+            x = Formula(centring.gap, **sizes).root(x, constants)
+        found = Formula(centring.values, **sizes).symbolic(x, constants)
+        return {variable_name(name): found[i] for i, name in enumerate(problem.free)}, found[-1]
+
+    return Coordinates(changes=[Change(centring.start, apply)])
