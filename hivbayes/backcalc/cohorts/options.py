@@ -25,9 +25,6 @@ class CohortOptions(BaseModel):
         le=OLDEST,
         description="With ages: oldest age at infection. By default from the file.",
     )
-    absent: Literal["missing", "zero"] = Field(
-        default="missing", description="With ages: what it means that an age has no row in some year."
-    )
     cohort_alpha: Literal["shared", "weighted", "separate"] = Field(
         default="shared",
         description="With single ages: Tikhonov's alpha is the same for all cohorts, is divided by each "
