@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from hivbayes.plotting import COLOURS, POSTERIOR, legend, panel_grid
 from hivbayes.plotting.marks import tick_number
 from hivbayes.report.loo import observed_cells
+from hivbayes.sampling.checks import MIN_ESS
 
 _SAMPLE = ["chain", "draw"]
 _MOST_VARIABLES = 4
@@ -52,12 +53,15 @@ def _ranks(axes: Axes, variable: xr.DataArray) -> None:
     spread = values.mean(axis=1).var(axis=0) / values.var(axis=(0, 1))
     varies = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values).max(axis=(0, 1))
     cell = values[..., np.where(varies, np.nan_to_num(spread), -1).argmax()]
+    # To as many draws as the checks take for independent. ArviZ would thin stuck chains until they pass.
+    cell = cell[:, :: max(1, cell.size // MIN_ESS)]
     data = xr.Dataset({"cell": (_SAMPLE, cell)}, {"chain": range(len(cell))})
     arviz_plots.plot_rank(
         xr.DataTree.from_dict({"posterior": data}),
         method="envelope",
+        thin=False,
         envelope_prob=0.99,
-        stats={"ecdf_pit": {"n_chains": 1, "n_simulations": 300}},  # the joint band takes ten seconds
+        stats={"ecdf_pit": {"n_chains": 1, "n_simulations": 300}},  # the joint band takes seconds
         visuals={"title": False, "remove_axis": False, "ecdf_lines": {"width": 0.8}},
         **_into(axes, data, aes={"color": ["chain"]}, color=list(COLOURS)),
     )

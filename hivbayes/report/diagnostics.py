@@ -71,7 +71,9 @@ def diagnostics_section(result: Result, scores: Mapping[str, Loo]) -> Section:
     if tree is not None and "sample_stats" in tree:
         posterior = tree["posterior"].to_dataset()
         tables["Parameters that are single numbers"] = _parameter_table(posterior, result.level)
-        slowest = next((check.where for check in result.checks if check.name == "ess_bulk"), "")
+        slowest = next(
+            (check.where.rpartition("/")[2] for check in result.checks if check.name == "ess_bulk"), ""
+        )
         if slowest in posterior:
             text.append(_energy_remark(tree["sample_stats"]["energy"].to_numpy()))
             caption = (

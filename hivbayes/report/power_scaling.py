@@ -10,6 +10,7 @@ import xarray as xr
 THRESHOLD = 0.05
 _MOST_VALUES = 50
 _MOST_OF_THE_PRIOR = 2 / 3
+_MANY_TIMES = 5
 PRIOR, BOTH, DATA, UNCLEAR = "prior", "both", "data", "unclear"
 _SAMPLE = ["chain", "draw"]
 _NOISE_CELLS = 12
@@ -66,8 +67,9 @@ def readings(rows: pd.DataFrame) -> np.ndarray:
         rows[group] >= np.maximum(THRESHOLD, 2 * rows[f"{group}_noise"]) for group in ("prior", "likelihood")
     )
     single, weak = rows["time"] == "", rows[["prior", "likelihood"]] < THRESHOLD
+    dominant = prior & (rows["prior"] > _MANY_TIMES * rows["likelihood"].clip(lower=THRESHOLD))
     cases = {
-        PRIOR: np.where(single, rows["share"] > _MOST_OF_THE_PRIOR, prior & weak["likelihood"]),
+        PRIOR: np.where(single, dominant | (rows["share"] > _MOST_OF_THE_PRIOR), prior & weak["likelihood"]),
         BOTH: prior & (single | likelihood),
         DATA: weak["prior"] & (single | likelihood),
     }

@@ -38,6 +38,7 @@ _AFTER = ["estimate", "lower", "upper"]
 _BEFORE, _PLACES = ([f"{name}_{kind}" for name in _AFTER] for kind in ("before", "place"))
 _MOST_CURVES = 6
 _MOST_CELLS = 25
+_FEW_CELLS = 3
 _MOST_FOREST_ROWS = 40
 _FINDINGS = {
     PRIOR: "the prior drives the estimate",
@@ -49,8 +50,8 @@ _MEANING = (
     "The prior is what the model assumed before it saw the data, such as how smoothly a curve changes. Each "
     "sensitivity says how far an estimate moves when the prior, or the data, are given a little more or less "
     f"weight; {THRESHOLD} or more counts as moving. An estimate driven by the prior owes more to the "
-    "assumptions than to data of its own: say so when you quote it. Where both matter, they may disagree, "
-    "so try another prior. Nothing that the model takes as known is varied."
+    "assumptions than to data of its own: say so when you quote it. Where both matter, another prior would "
+    "give a somewhat different answer. The form of the model, and all that it takes as known, are not varied."
 )
 
 type Cell = tuple[str, str, str]  # variable, group, time
@@ -124,24 +125,24 @@ def _rows(
 
 
 def _cells(draws: xr.Dataset, headline: str) -> dict[Cell, np.ndarray]:
-    """The draws of the headline's cells, for the whole population if it has one; then of single numbers."""
+    """The headline's draws, for the whole population if it has one; then those of the small variables."""
     cells = {}
-    if headline in draws:
-        variable = draws[headline].transpose("chain", "draw", ...)
+    small = [
+        name for name, v in draws.items() if np.prod(v.shape[2:]) <= _FEW_CELLS and not time_dimension(v)
+    ]
+    for name in dict.fromkeys([headline] * (headline in draws) + small):
+        variable = draws[name].transpose("chain", "draw", ...)
         time = time_dimension(variable)
         others = [dim for dim in variable.dims[2:] if dim != time]
         groups = {
             "/".join(str(variable[dim].item(i)) for dim, i in zip(others, place, strict=True)): place
             for place in np.ndindex(*(variable.sizes[dim] for dim in others))
         }
-        whole = next(({"": groups[name]} for name in WHOLE if name in groups), None)
+        whole = next(({"": groups[group]} for group in WHOLE if group in groups and name == headline), None)
         for group, place in list((whole or groups).items())[: _MOST_CURVES if time else _MOST_CELLS]:
             values = np.atleast_3d(variable.isel(dict(zip(others, place, strict=True))).to_numpy())
             for i, period in enumerate(variable[time].to_numpy() if time else [""]):
-                cells[headline, group, str(period)] = values[..., i].astype(float)
-    for name, variable in draws.data_vars.items():
-        if name != headline and np.prod(variable.shape[2:]) == 1:
-            cells[str(name), "", ""] = variable.to_numpy().reshape(variable.shape[:2]).astype(float)
+                cells[str(name), group, str(period)] = values[..., i].astype(float)
     return cells
 
 
@@ -158,7 +159,11 @@ def _findings(rows: pd.DataFrame, quantity: str) -> Iterator[str]:
         clauses.append(_FINDINGS[last] + (" elsewhere" if others else " throughout" * (len(own) > 1)))
         yield f"{quantity}{f' ({group})' if group else ''}: {'; '.join(clauses)}."
     if timed and (rows["reading"] == PRIOR).any():
-        yield "A sum or mean over several periods may be better known than any one of them."
+        yield (
+            "Such a period takes its value mostly from its neighbours and the assumed shape of the curve, so "
+            "trust the trend more than a single rise or fall. Periods whose sensitivity to the data is near "
+            f"{THRESHOLD} may change sides with another seed."
+        )
 
 
 def _where(rows: pd.DataFrame, reading: str) -> str:
@@ -176,7 +181,7 @@ def _limits(tree: xr.DataTree, rows: pd.DataFrame) -> Iterator[str]:
         yield (
             f"For {'the periods' if over_time else 'single numbers'}, every prior is varied"
             f"{f' but that of {left}' * bool(left)}. Chance in the draws alone gives sensitivities of "
-            f"about {own['prior_noise'].max():.2f} to the prior and {own['likelihood_noise'].max():.2f} to "
+            f"about {own['prior_noise'].max():.3f} to the prior and {own['likelihood_noise'].max():.3f} to "
             "the data, and less than twice that does not count."
         )
 
@@ -196,7 +201,7 @@ def _curves(rows: pd.DataFrame, label: str) -> Figure:
         top, prior_top = own["upper"].max(), own["upper_before"].max()
         if prior_top > 5 * top and own["estimate"].min() >= 0:
             bottom = max(own[["lower", "lower_before"]].min().min(), top / 1e4)
-            axes.set(ylim=(bottom, min(1.2 * prior_top, 1e4 * top)), yscale="log")
+            axes.set(ylim=(bottom, min(1.2 * prior_top, 100 * top)), yscale="log")
     legend(figure)
     return figure
 

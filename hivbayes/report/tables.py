@@ -110,6 +110,8 @@ def with_interval(estimate: float, lower: float, upper: float) -> str:
     """As a journal prints it: 516,000 (480,000 to 560,000). A narrow interval gets the digits it needs."""
     if np.isnan(lower) or np.isnan(upper):
         return rounded(estimate)
+    if max(abs(lower), abs(upper)) >= 1e15:
+        return f"{estimate:.3g} ({lower:.3g} to {upper:.3g})"
     digits = next((n for n in range(3, 8) if len({rounded(x, n) for x in (estimate, lower, upper)}) == 3), 3)
     return f"{rounded(estimate, digits)} ({rounded(lower, digits)} to {rounded(upper, digits)})"
 

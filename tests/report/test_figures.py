@@ -124,3 +124,11 @@ def test_figures_are_drawn_by_name_and_an_unknown_name_lists_them(exact):
     assert [axes.get_title() for axes in draw_figure(groups, "overview").axes] == ["A", "B"]
     with pytest.raises(InputError, match=r"Choose from: total, overview\. Each of `groups`"):
         draw_figure(groups, "fit")
+
+
+@pytest.mark.parametrize("stuck", [False, True])
+def test_a_stuck_chain_leaves_the_band_of_the_rank_plot(exact, stuck):
+    axes = draw_figure(exact.fit(stuck=stuck), "diagnostics").axes[0]
+    band = np.abs(axes.collections[0].get_paths()[0].vertices[:, 1]).max()
+    assert len(axes.lines) == 4
+    assert (max(np.abs(line.get_ydata()).max() for line in axes.lines) > band) == stuck

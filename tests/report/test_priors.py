@@ -88,6 +88,7 @@ def test_the_page_survives_prior_draws_that_overflow_and_is_the_same_each_time(e
     result.posterior["prior"]["infections"][0, 40:60] = np.nan
     files = render_report(result)
     assert {"figures/prior.pdf", "figures/prior-parameters.pdf"} <= set(files)
+    assert b"to 1e+300)" in files["report.html"]
     assert b"Kallioinen N" in files["methods.txt"]
     assert render_report(result) == files
 
