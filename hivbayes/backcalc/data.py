@@ -1,20 +1,18 @@
 """AIDS cases as they are read; and as a series or a reporting triangle, on the periods of the model."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
-from functools import cached_property
+from dataclasses import astuple, dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from hivbayes.backcalc.cohorts.ages import AGE_COLUMNS, age_column
-from hivbayes.backcalc.cohorts.line_list import count_cases
+from hivbayes.backcalc.cohorts.ages import AGE_COLUMNS
+from hivbayes.backcalc.cohorts.line_list import classify_ages
 from hivbayes.backcalc.delay import Delay, drift, fit_delay
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.distributions.incubation import Law
-from hivbayes.errors import InputError
-from hivbayes.tables import PERIOD_COLUMNS, Column, Period, Table, period_range, read_table
-from hivbayes.tables.vocabulary import is_total
+from hivbayes.tables import PERIOD_COLUMNS, CaseList, Column, Period, Table, period_range, read_table
 
 MAX_PERIODS = 900
 MAX_DELAYS = 120
@@ -30,11 +28,7 @@ COLUMNS = (
     Column("delay_months", required=False, minimum=0),
     Column("incomplete", "flag", required=False, missing_ok=True),
 )
-DATE = Column(
-    "diagnosis_date",
-    "date",
-    aliases=("date", "date_of_diagnosis", "date_diagnosed", "aids_date", "dx_date", "дата", "дата диагноза"),
-)
+AIDS_DATES = ("aids date", "date of aids", "date of aids diagnosis", "aids diagnosis date", "дата спид")
 
 
 @dataclass(frozen=True)
@@ -106,32 +100,11 @@ class Cases:
 
 
 def read(source: Any, options: BackcalcOptions, extra_columns: Sequence[Column]) -> Table:
-    """A table of counts. A file with no column for them is tried as a list of cases."""
-    try:
-        table = read_table(source, [*COLUMNS, *extra_columns], options)
-    except InputError as error:
-        listed = _read_list(source, options, extra_columns)
-        if listed is None:
-            raise error from None
-        return count_cases(listed, [column.name for column in extra_columns])
-    if "age" in table and all(map(is_total, table.frame["age"].unique())):
-        return replace(table, frame=table.frame.drop(columns="age"))
-    return table
-
-
-def _read_list(source: Any, options: BackcalcOptions, extra_columns: Sequence[Column]) -> Table | None:
-    """None unless the file has ages and dates or years, and no counts. Then its faults are a list's."""
-    declined = any(options.column.get(name) == "" for name in AGE_COLUMNS)
-    for when in (DATE, PERIOD_COLUMNS[0]):
-        loose = [replace(column, kind="text", missing_ok=True) for column in (when, CASES)]
-        loose[1] = replace(loose[1], required=False)
-        try:
-            found = read_table(source, [*loose, *AGES, *extra_columns], options)
-        except InputError:
-            continue
-        if "cases" not in found and (age_column(found) or (declined and when is DATE)):
-            return read_table(source, [when, *AGES, *extra_columns], options)
-    return None
+    """A table of counts. A file with no column for them may be a list of cases, which is counted."""
+    cases = CaseList(
+        "cases", AIDS_DATES, partial(classify_ages, by=[column.name for column in extra_columns])
+    )
+    return read_table(source, [*COLUMNS, *extra_columns], options, cases=cases)
 
 
 def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:

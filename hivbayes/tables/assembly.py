@@ -14,6 +14,7 @@ from hivbayes.tables.dates import is_period
 from hivbayes.tables.evidence import Evidence
 from hivbayes.tables.filters import filter_rows, position_of, split_condition
 from hivbayes.tables.grid import Grid
+from hivbayes.tables.layout import HEADER_SEARCH_ROWS
 from hivbayes.tables.lists import DATE, CaseList, date_cases, find_dates, other_dates
 from hivbayes.tables.numbers import NumberStyle, decimal_marks, is_value
 from hivbayes.tables.options import ReadOptions
@@ -123,6 +124,10 @@ def _require(columns: list[Column], block: Block, found: dict[str, int], grid: G
         advice.append(f"--column {quoted(f'{column.name}={block.headers[sure[0]] if sure else "HEADER"}')}")
     cause = f"no column for {listed(names)}" if block.headed else f"no row of headers to name {listed(names)}"
     constant = " For a file of one year, give --constant year=YEAR." if "year=HEADER" in advice[0] else ""
+    if not found and len(block.rows) > HEADER_SEARCH_ROWS:
+        constant = (
+            f" Headers are sought in the first {HEADER_SEARCH_ROWS} rows; name a later row with --header-row."
+        )
     encoding = " If the headers look garbled, give --encoding." if grid.guessed and garbled else ""
     raise InputError(
         f"{cause}. Found: {listed(block.headers)}. Rename a header, or name it with {' '.join(advice)}."

@@ -106,7 +106,7 @@ def _choose_separator(text: str, find_header: FindHeader, skipped: int = 0) -> t
 
     def merit(separator: str) -> tuple[int, bool, float]:
         try:
-            records = [(n, row) for n, row in islice(_records(sample, separator), 300 + skipped) if any(row)]
+            records = [(n, row) for n, row in islice(_records(sample, separator), 1000 + skipped) if any(row)]
         except RowError:
             return (-1, False, 0.0)
         rows = [row for _, row in records if row != [_END]]
@@ -115,11 +115,17 @@ def _choose_separator(text: str, find_header: FindHeader, skipped: int = 0) -> t
         header, named = find_header(Grid(rows, [n for n, _ in records]))
         width, body = len(rows[header]), rows[header + 1 :]
         even = sum(len(row) == width for row in body) / max(len(body), 1)
-        if separator in " :" and (even < 0.6 or not (named or all(map(readings, rows[header])))):
+        cells = [cell for row in body[:50] for cell in row]
+        prose = 4 * sum(bool(readings(cell)) for cell in cells) < len(cells)
+        if separator in " :" and (prose or even < 0.6 or not (named or all(map(readings, rows[header])))):
             return (-1, False, 0.0)
         if width > 1 and body and all(len(row) == 1 for row in body):  # It parts a title, and nothing else.
             return (0, False, 0.0)
-        return (named, width > 1 or named > 0, even)
+        # Under titles too many to search through, the separator is the one that parts some numbers.
+        parts_numbers = width == 1 and any(
+            len(row) > 1 and all(map(readings, row[-2:])) for row in body[-20:]
+        )
+        return (named, width > 1 or named > 0, even + (parts_numbers and not named))
 
     present = [separator for separator in _SEPARATORS if separator in sample]
     others = {c for c in sample[:2000] if c in "~^!¦"}

@@ -22,7 +22,7 @@ from hivbayes.tables.signs import saying
 from hivbayes.tables.table import Table
 from hivbayes.tables.vocabulary import DELAY, FREE_TEXT, INCOMPLETE, PERIOD, TOTALS, key
 
-_RUNNING_TOTAL_ODDS = 7
+_RUNNING_TOTAL_ODDS = 5  # Poisson counts pass it less than once in exp(5), or 148, times
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _rates(case: Case) -> Iterator[Doubt]:
                 f"the values of {table.header(name)!r} seem to be rates (the file says {shown(said)}), {cure}"
             )
             yield Doubt("rates", strong, text, column=name)
-        elif flow and fractions:
+        elif fractions and name in table.flows[:1]:
             keys = [key for key in (*PERIOD, *case.apart) if key in table]
             sums = (
                 table.frame[name]

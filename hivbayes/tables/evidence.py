@@ -14,7 +14,7 @@ from hivbayes.tables.options import ReadOptions
 from hivbayes.tables.signs import saying
 from hivbayes.tables.table import Table
 from hivbayes.tables.totals import Comparison
-from hivbayes.tables.vocabulary import DELAY, INCOMPLETE
+from hivbayes.tables.vocabulary import DELAY, INCOMPLETE, PERIOD
 
 _LONGEST_LABEL = 200
 _MOST_LABELS = 200
@@ -55,8 +55,8 @@ class Evidence:
         self.headers = {name: block.headers[found[name]] for name in measures}
         self.captions = {name: block.captions.get(found[name], []) for name in measures}
         self.remarks = list(block.remarks)
-        values = {found[name] for name in measures}
-        for position in set(range(len(block.headers))) - values:
+        values = {found.get(name) for name in (*measures, *PERIOD)}
+        for position in (i for i in range(len(block.headers)) if i not in values):
             labels = _labels(block, position)
             if position in added or (len(labels) == 1 and all(block.cells(position))):
                 self.labels += labels

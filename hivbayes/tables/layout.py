@@ -63,13 +63,13 @@ def locate_header(grid: Grid, columns: Sequence[Column], options: ReadOptions) -
         chosen = [i for i in range(len(grid.rows)) if grid.numbers[i] == options.header_row]
         return (chosen[0], named(chosen[0], None)) if chosen else (-1, 0)
     usual = Counter(sum(map(bool, grid.rows[i])) for i in filled[len(filled) // 2 :]).most_common(1)[0][0]
-    best, best_merit = filled[0], (-1, False)
+    best, best_merit = filled[0], (-1, False, False)
     for above, position in zip([None, *filled], filled[:HEADER_SEARCH_ROWS], strict=False):
         row = grid.rows[position]
         wide = widths[position] >= min(usual, max(2, usual * 0.6))
         count = named(position, above)
         numeric = sum(bool(readings(cell)) for cell in row)
-        merit = (count if wide or count > 1 else 0, wide and not (numeric and not count))
+        merit = (count if wide or count > 1 else 0, wide and not (numeric and not count), wide)
         if merit > best_merit and not (data_seen and numeric and best_merit[0] > 0):
             best, best_merit = position, merit
         data_seen = data_seen or (wide and numeric > 1)
@@ -155,9 +155,10 @@ def _refuse_late_headers(grid: Grid, filled: list[int]) -> None:
     first = next((n for n, i in enumerate(filled) if sum(map(_valued, grid.rows[i])) > 1), 0)
     widths = [sum(map(bool, grid.rows[i])) for i in filled[: first + 1]]
     if first > HEADER_SEARCH_ROWS and 2 * widths.count(1) > first:
+        header = filled[first if periods_across(grid.rows[filled[first]]) else first - 1]
         raise InputError(
             f"no headers in the first {HEADER_SEARCH_ROWS} rows, the limit of the search. Name their row, as "
-            f"in --header-row {grid.numbers[filled[first - 1]]}."
+            f"in --header-row {grid.numbers[header]}."
         )
 
 

@@ -103,7 +103,7 @@ def _other_counts(block: Block, periods: list[int]) -> list[int]:
         aside = (
             years & set(re.findall(r"\d{4}", header)) or saying(RATE, [header]) or saying(_NO_COUNT, [header])
         )
-        if is_total(header) or (is_undated(header) and not aside) or (i > periods[0] and whole and not aside):
+        if is_total(header) or is_undated(header) or (i > periods[0] and whole and not aside):
             found.append(i)
     return found
 

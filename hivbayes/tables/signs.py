@@ -84,7 +84,9 @@ def running_total_odds(counts: np.ndarray) -> float:
 
     (as_new, new_spread), (as_total, total_spread) = fit(counts, 3), fit(rises, 2)
     freedom = len(counts) - 3
-    if as_new > freedom / 2:
+    # A curve drawn from a formula has no scatter of either kind, and only slight rises can give it away.
+    formula = as_total < freedom / 10 and np.median(rises) > 0.05 * np.median(counts)
+    if as_new > freedom / 2 or formula:
         return -np.inf
     excess = max(as_total / freedom, 1)
     return (as_new - as_total / excess - freedom * np.log(excess)) / 2 + new_spread - total_spread

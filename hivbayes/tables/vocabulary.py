@@ -126,7 +126,8 @@ FLAGS = dict.fromkeys(["1", "yes", "y", "true", "t", "да", "истина", "�
     ["0", "no", "n", "false", "f", "нет", "ложь", "否"], 0.0
 )
 FOOTNOTE = re.compile(
-    r"[*†‡#©]|```|//|\(?\d\)\s*\D|\[\w\]|(?:notes?|footnotes?|sources?|data source|примечани[ея]|источники?"
+    r"[*†‡#©]|```|//|\S{1,8} = [^\W\d]|"
+    r"\(?\d\)\s*\D|\[\w\]|(?:notes?|footnotes?|sources?|data source|примечани[ея]|источники?"
     r"|fonte|notas?|注|资料来源|数据来源)\s*(?:\(s\))?\s*(?:[:.]|$)"
 )
 _TOTAL_OF = re.compile(

@@ -1,48 +1,24 @@
-"""A list with one row for each case, as counts by year and age."""
+"""The ages in a list with one row for each case."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from hivbayes.backcalc.cohorts.ages import OPEN, UNKNOWN, Ages, age_column, read_ages
-from hivbayes.tables import Caution, Table
+from hivbayes.backcalc.cohorts.ages import AGE_COLUMNS, OPEN, UNKNOWN, Ages, age_column, read_ages
+from hivbayes.tables import Table
 
 ADULT_AGE = 15
-_MOST_CELLS = 2_000_000
 
 
-def count_cases(table: Table, by: Sequence[str]) -> Table:
-    """Every year and age gets a row, since what a list does not hold is zero. `by` names further keys."""
-    dated = "diagnosis_date" in table
-    when = table.frame["diagnosis_date" if dated else "year"]
-    keys = {name: table.frame[name] for name in by} | {"year": when.dt.year if dated else when}
-    levels = {name: list(dict.fromkeys(values)) for name, values in keys.items()}
-    levels["year"] = list(range(keys["year"].min(), keys["year"].max() + 1))
-    notes = [f"Each of the {len(when):,} rows is read as one case, and they are counted by year."]
-    if column := age_column(replace(table, frame=table.frame.drop(columns=list(by)))):
-        ages, remarks = read_ages(table, column)
-        keys[column] = pd.Series(map(str, ages), when.index)
-        levels[column] = list(map(str, _all_ages(set(ages))))
-        notes += remarks
-        if not dated or when.dt.day.nunique() <= 4:
-            _refuse_counts(table, pd.DataFrame(keys).assign(year=when))
-            notes[0] = Caution(f"{notes[0]} If a column holds counts, name it with --column cases=HEADER.")
-    if np.prod([len(values) for values in levels.values()], dtype=float) > _MOST_CELLS:
-        raise table.error(f"its groups, years and ages make more than {_MOST_CELLS:,} cells. Use --where.")
-
-    grid = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-    frame = (
-        pd.DataFrame(keys).value_counts().reindex(grid, fill_value=0).astype(float).reset_index(name="cases")
-    )
-    for year, remark in _part_years(when) if dated else ():
-        frame["incomplete"] = frame.get("incomplete", False) | (frame["year"] == year)
-        notes.append(Caution(f"The list {remark}, so {year} is not a whole year and is left out."))
-    # A message about a count then names the first row of its year.
-    first_rows = pd.Series(when.index, keys["year"].to_numpy()).groupby(level=0).first()
-    frame.index = pd.Index(first_rows.reindex(frame["year"], method="bfill"), name="row")
-    return Table(frame, table.name, table.checksum, (*table.notes, *notes))
+def classify_ages(rows: Table, by: list[str]) -> tuple[Table, dict[str, list[str]]]:
+    """The rows with their ages in one spelling, and every age that should have a count."""
+    column = age_column(replace(rows, frame=rows.frame.drop(columns=by, errors="ignore")))
+    if column is None:
+        return rows, {}
+    ages, notes = read_ages(rows, column)
+    unused = [name for name in AGE_COLUMNS if name in rows and name not in (column, *by)]
+    frame = rows.frame.drop(columns=unused).assign(**{column: list(map(str, ages))})
+    return replace(rows, frame=frame, notes=(*rows.notes, *notes)), {
+        column: list(map(str, _all_ages(set(ages))))
+    }
 
 
 def _all_ages(listed: set[Ages]) -> list[Ages]:
@@ -57,27 +33,3 @@ def _all_ages(listed: set[Ages]) -> list[Ages]:
     if known[0].low < known[0].high and (below := [ages for ages in empty if ages < known[0]]):
         empty = [Ages(below[0].low, below[-1].high), *empty[len(below) :]]
     return sorted({*listed, *empty, *([Ages(top + 1, OPEN)] if top < OPEN else [])})
-
-
-def _refuse_counts(table: Table, keys: pd.DataFrame) -> None:
-    """One row for each period and age, or for each sex of them, is a table of counts under another header."""
-    repeats = keys.value_counts()
-    full = len(repeats) > 0.7 * keys.nunique().prod()
-    if repeats.max() == 1 or (full and (repeats == repeats.mode()[0]).mean() > 0.9):
-        raise table.error(
-            "no column for 'cases', and the rows are too regular to be one for each case. Name the column "
-            "of counts with --column cases=HEADER."
-        )
-
-
-def _part_years(dates: pd.Series) -> list[tuple[int, str]]:
-    """The first and last year, if a month or more of it is emptier than chance explains."""
-    found = []
-    for date, word in ((dates.min(), "begins"), (dates.max(), "ends")):
-        empty = (date.day_of_year - 1 if word == "begins" else 365 - date.day_of_year) / 365
-        cases, beside = (int((dates.dt.year == date.year + step).sum()) for step in (0, -1))
-        # The first year of an epidemic may well fill late. The last is also held against the one before.
-        chance = (1 - empty) ** max(cases, beside / 2) if word == "ends" else (1 - empty) ** (cases / 3)
-        if empty > 1 / 12 and chance < 0.005:
-            found.append((date.year, f"{word} on {date:%Y-%m-%d}"))
-    return found
