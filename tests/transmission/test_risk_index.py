@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,6 +75,18 @@ def test_stepwise_selection_drops_a_proxy_once_the_causes_are_in():
 def test_classes_follow_the_rule():
     factors = pd.DataFrame({"sti": [1, 2, 1, 2], "alcoholism": [2, 1, 2, 1]})
     assert list(classify(pd.Series([0.0009, 0.001, 0.009, 0.01]), factors)) == ["Lo", "CS", "CA", "Ge"]
+
+
+def test_no_order_is_claimed_across_classes():
+    frame = pd.read_csv(Path(__file__).with_name("risk_index_classes.csv"))
+    result = baseline(frame)
+    classes = result.tables["regions"].set_index("region")["class"]
+    index = rows(result, "risk_index", "printed_class")["estimate"].groupby(classes).median()
+    force = rows(result, "force_of_infection", "observed")["estimate"].groupby(classes).median()
+    assert force["Ge"] > force["CA"] and index["Ge"] < index["CA"] / 10
+    about_order = [text for text in result.warnings if "order" in text]
+    assert len(about_order) == 1 and "no order across classes" in about_order[0]
+    assert not any("order" in text for text in baseline(frame.assign(**{"class": "CA"})).warnings)
 
 
 def test_the_regression_recovers_the_truth_even_where_counts_are_missing(tmp_path):

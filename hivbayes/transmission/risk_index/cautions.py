@@ -15,8 +15,12 @@ def cautions(regions: Regions, found: list[Index]) -> Iterator[str]:
     if any(index.method.startswith("printed") for index in found):
         yield (
             "The paper does not state its scaling. Its formulas are evaluated on rates relative to the "
-            "regions' mean, which is this project's reading: trust their order of regions more than their "
-            "level."
+            "regions' mean, which is this project's reading: do not quote their level."
+        )
+    if sum(index.method == "printed_class" for index in found) > 1:
+        yield (
+            "Each class's printed formula has a scale of its own, so printed_class gives no order across "
+            "classes. Compare it within one class only."
         )
     if lacking := [name for name in (*RATES, *ECONOMY) if name not in regions.factors]:
         yield f"Printed formulas that need {', '.join(lacking)} were left out, as the file lacks them."
