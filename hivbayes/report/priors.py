@@ -160,8 +160,8 @@ def _findings(rows: pd.DataFrame, quantity: str) -> Iterator[str]:
         yield f"{quantity}{f' ({group})' if group else ''}: {'; '.join(clauses)}."
     if timed and (rows["reading"] == PRIOR).any():
         yield (
-            "Such a period takes its value mostly from its neighbours and the assumed shape of the curve, so "
-            "trust the trend more than a single rise or fall. Periods whose sensitivity to the data is near "
+            "A period driven by the prior takes its value mostly from its neighbours and the assumed shape "
+            "of the curve. Periods whose sensitivity to the data is near "
             f"{THRESHOLD} may change sides with another seed."
         )
 
