@@ -40,6 +40,8 @@ def _reading_warnings(survey: Survey, options: BehaviourOptions) -> Iterator[str
             f"'Never' or 'no others' is taken to cover the last {UNLIMITED_RECALL_DAYS:g} days in "
             f"{row_list(assumed)}. Give the period that the question covered with --recall-days."
         )
+    if not options.hemisphere and (rows := [a.row for a in survey.answers if a.reading.seasonal]):
+        yield f"A season is taken to be the northern one in {row_list(rows)}. Say which with --hemisphere."
     short = [
         answer.row
         for answer in survey.answers
@@ -59,6 +61,7 @@ def cautions(
     survey: Survey,
     design: Design,
     estimates: pd.DataFrame,
+    recency: pd.DataFrame | None,
     exposures: Exposures | None,
     options: BehaviourOptions,
 ) -> Iterator[str]:
@@ -73,6 +76,14 @@ def cautions(
         yield (
             "The last episode is more recent than random timing allows, as when people keep to a routine or "
             "are recruited just after an episode. The rates are then too high."
+        )
+    if recency is not None and len(missed := recency.query("stated < lower or stated > upper")):
+        worst = missed.loc[(missed["stated"] - missed["replicated"]).abs().idxmax()]
+        yield (
+            f"The model misses the answers: {worst['stated']:.0%} name an episode in the last "
+            f"{worst['days']:g} days, where it expects {worst['lower']:.0%} to {worst['upper']:.0%}. "
+            "Episodes may not come at random at a steady rate, and the rates may then be far off: "
+            "a routine can double them. See tables/recency_check.csv."
         )
     if (estimates.loc[estimates["quantity"] == "spread", "estimate"] > _WIDE_SPREAD).any():
         yield (

@@ -1,7 +1,7 @@
 """A sheet of answers, read and checked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hivbayes.behaviour.answers import Bounded, Reading, Unreadable, read_answer, read_interval
+from hivbayes.behaviour.codes import decode
 from hivbayes.behaviour.habits import Habit
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.shapes import span_distribution
@@ -20,6 +21,7 @@ from hivbayes.behaviour.sheet import (
     layout,
     missing_covariates,
     row_names,
+    unit_columns,
 )
 from hivbayes.results.inputs import Inputs, read_inputs
 from hivbayes.tables import Column, Table
@@ -95,7 +97,9 @@ def _habit(cells: dict[str, Any], options: BehaviourOptions) -> tuple[Habit, lis
     for name in HABITS:
         try:
             if text := cells.get(name):
-                intervals[name] = read_interval(text, precision=options.precision)
+                intervals[name] = read_interval(
+                    f"{text} {cells.get(f'{name}_unit', '')}".strip(), precision=options.precision
+                )
         except Unreadable as fault:
             faults.append(Unreadable(f"the {name} interval is not used, since {fault.reason}", fault.words))
     return Habit(**intervals), faults
@@ -119,7 +123,7 @@ def read(source: Any, options: BehaviourOptions, extra_columns: Sequence[Column]
     inputs = read_inputs(source, layout(options, extra_columns), others, options, extra_columns)
     if (rows := len(inputs.main.frame)) > MAX_ROWS:
         raise inputs.main.error(f"{rows:,} rows, and the limit is {MAX_ROWS:,}. Choose some with --where.")
-    return inputs
+    return replace(inputs, main=decode(inputs.main, options, [column.name for column in extra_columns]))
 
 
 def prepare(table: Table, options: BehaviourOptions) -> Survey:
@@ -128,7 +132,7 @@ def prepare(table: Table, options: BehaviourOptions) -> Survey:
     shape, names = options.error_shape, row_names(table, options)
 
     @cache
-    def reader(texts: tuple[str, ...], day: date | None) -> Reading:
+    def reader(texts: tuple[str, ...], units: tuple[str | None, ...], day: date | None) -> Reading:
         reading = read_answer(
             texts,
             day,
@@ -136,21 +140,24 @@ def prepare(table: Table, options: BehaviourOptions) -> Survey:
             counted_from=anchor,
             episodes_asked=options.episodes_asked,
             date_order=options.date_order,
+            units=units,
+            hemisphere=options.hemisphere,
         )
         if shape.discrete:
             span_distribution(reading, shape)
         return reading
 
-    answers, ledger = [], []
+    answers, ledger, shared = [], [], "unit" if "unit" in unit_columns(options) else ""
     records: Any = zip(table.frame.to_dict("records"), names.to_dict("records"), strict=True)
     for row, lacking, (cells, known) in zip(
         table.frame.index, missing_covariates(table, options), records, strict=True
     ):
         texts, day = tuple(cells.get(name, "") for name in columns), cells.get("interview_date")
+        units = tuple(cells.get(f"unit_{n}", cells.get(shared)) for n in range(1, len(columns) + 1))
         habit, faults = _habit(cells, options)
         answer, flags = None, []
         try:
-            reading = reader(texts, None if pd.isna(day) else day.date())
+            reading = reader(texts, units, None if pd.isna(day) else day.date())
             if lacking:
                 raise Unreadable(f"the covariate {lacking!r} is missing")
         except Unreadable as fault:

@@ -65,7 +65,7 @@ def fit(inputs: Inputs, options: BehaviourOptions) -> Result:
         sampled,
         [estimates],
         summary=wording.summary(survey, estimates, options),
-        warnings=cautions(survey, design, estimates, exposures, options),
+        warnings=cautions(survey, design, estimates, tables.get("recency_check"), exposures, options),
         methods=wording.methods(survey, design, exposures, options),
         references=wording.references(exposures, options),
         tables=tables,

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from hivbayes.behaviour.answers import unit_named
 from hivbayes.behaviour.shapes import Shape, ShapeName
 from hivbayes.distributions.priors import Prior, lognormal
 from hivbayes.errors import InputError
@@ -29,6 +30,15 @@ class BehaviourOptions(Options):
         gt=0,
         le=36600,
         description="The period that the question covered; a shorter list had no more in it.",
+    )
+    unit_codes: Names = Field(
+        default=(), description="What the codes in a column of units mean, as in 1=days,2=weeks."
+    )
+    codes: Literal["days", "dhs"] | None = Field(
+        default=None, description="Whether 103 is 103 days, or by DHS codes 3 days; else the column tells."
+    )
+    hemisphere: Literal["north", "south"] | None = Field(
+        default=None, description="Whose seasons the answers mean; north if not given."
     )
     strict: bool = Field(default=False, description="Refuse the file if any answer cannot be read.")
     anonymous: bool = Field(
@@ -100,6 +110,8 @@ class BehaviourOptions(Options):
             raise ValueError("A discrete shape is always summed out: leave out --latent")
         if self.per_act_risk is not None and (self.risks is not None or self.exposure):
             raise ValueError("Give either --per-act-risk, or --exposure and --risks")
+        if not all(unit_named(pair.partition("=")[2]) for pair in self.unit_codes):
+            raise ValueError("Write --unit-codes as 1=days,2=weeks,3=months,4=years")
         _ = self.rate_prior
         return self
 

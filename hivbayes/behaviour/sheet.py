@@ -57,6 +57,12 @@ RISK_COLUMNS = (
 )
 
 
+def unit_columns(options: BehaviourOptions) -> list[str]:
+    """`unit` serves every episode that has no column of its own, unless it is a covariate."""
+    names = ["unit", *(f"unit_{number}" for number in range(1, 13)), *(f"{name}_unit" for name in HABITS)]
+    return [name for name in names if name not in covariate_columns(options)]
+
+
 def covariate_columns(options: BehaviourOptions) -> list[str]:
     return list(dict.fromkeys(part.strip() for term in options.covariates for part in term.split(":")))
 
@@ -85,7 +91,8 @@ def layout(options: BehaviourOptions, extra_columns: Sequence[Column]) -> list[C
                     f"they cannot name {name!r}. Name by its header a column "
                     "that holds no answers or identifiers."
                 )
-    return [*COLUMNS, *(Column(name, "text", missing_ok=True) for name in names)]
+    units = [_text(name, name.replace("unit", "единица")) for name in unit_columns(options)]
+    return [*COLUMNS, *units, *(Column(name, "text", missing_ok=True) for name in names)]
 
 
 def answer_columns(table: Table, options: BehaviourOptions) -> tuple[list[str], Any]:

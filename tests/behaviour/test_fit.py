@@ -111,3 +111,10 @@ def test_the_demo_anonymous_saves_no_answer_or_identifier(root, tmp_path):
     assert not [text for text in secrets for code in ("utf-8", "utf-32-le") if text.encode(code) in saved]
     assert hivbayes.load(tmp_path).draws("rate")["answer"][0] == "row 2"
     assert {"rates.png", "risks.png", "rate-ratio.png"} <= {path.name for path in tmp_path.glob("figures/*")}
+
+
+def test_a_failed_predictive_check_is_a_warning(root, survey):
+    routine = root / "tests" / "behaviour" / "simulated_weekly_routine.csv"
+    result = fit(routine, episodes_asked=1, draws=200, tune=200, retries=0)
+    assert any("The model misses the answers" in warning for warning in result.warnings)
+    assert not any("misses" in warning for warning in survey[1].warnings)

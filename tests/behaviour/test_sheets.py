@@ -184,3 +184,56 @@ def test_one_persons_words_never_pass_to_the_next_row():
     ledger = classical(data).tables["answers"]
     assert list(ledger["respondent"]) == list("ABC")
     assert ledger["read_as"][1] == "1 [0.75, 1.25]"
+
+
+def spans(result):
+    return list(result.estimates.query("quantity == 'span_days'")["estimate"])
+
+
+def test_a_number_and_a_unit_in_two_columns():
+    data = sheet(3, 2, "two", 5, 4, "yesterday", unit=["days", "нед.", "Month(s)", "", "ward", ""])
+    result = classical(data, counted_from="interview")
+    assert spans(result) == [3, 14, 60, 1]
+    assert list(result.tables["answers"]["status"][3:5]) == ["refused"] * 2
+    columns = {"interval_1": 2, "unit_1": 1, "interval_2": 3, "unit_2": 2, "usual": 2, "usual_unit": 2}
+    coded = pd.DataFrame({"id": ["A"]} | columns)
+    result = classical(coded, unit_codes="1=days,2=weeks")
+    assert (spans(result), values(result, "rate", "A", "usual")[0]) == ([23], 1 / 14)
+    with pytest.raises(InputError, match="--unit-codes"):
+        classical(coded.drop(columns="usual"))
+
+
+def test_a_column_unit_may_name_a_ward():
+    data = sheet(3, 4, unit=["east", "west"]).rename(columns={"answer": "days_ago_1"})
+    assert "holds no unit of time" in classical(data).warnings[0]
+    for options in ({}, {"covariates": "unit"}, {"by": "unit", "jobs": 1}):
+        assert spans(classical(data, **options)) == [3, 4]
+
+
+def test_dhs_codes_are_never_read_as_days():
+    def read(*codes, **options):
+        return classical(pd.DataFrame({"id": range(len(codes)), "days_ago_1": codes}), **options)
+
+    result = read(103, 100, 201, 302, 401, 998, 199, None, 103)
+    assert spans(result) == [3, 0.25, 7, 60, 366, 3]
+    assert "DHS codes" in result.warnings[0]
+    for codes in ((103, 201), (120, 150, 230, 365, 101, 180)):
+        with pytest.raises(InputError, match="--codes days or --codes dhs"):
+            read(*codes)
+        assert spans(read(*codes, codes="days")) == list(codes)
+    assert spans(read(103, 201, codes="dhs")) == [3, 7]
+    assert spans(read(3, 14, 103, 201, 60)) == [3, 14, 103, 201, 60]
+
+
+def test_the_published_layouts(reference):
+    dhs = classical(reference / "surveys" / "dhs_model_codes.csv", column="days_ago_1=mv527")
+    assert spans(dhs)[:3] == [3, 2, 30]
+    survey = pd.read_csv(reference / "surveys" / "nhanes_2017_cannabis.csv").dropna(subset=["amount", "unit"])
+    codes = {"column": "days_ago_1=amount", "unit_codes": "1=days,2=weeks,3=months,4=years"}
+    assert spans(classical(survey.drop(columns="answer"), **codes)) == spans(classical(survey))
+
+
+def test_an_english_season_is_flagged_until_the_hemisphere_is_given():
+    data = sheet("last autumn", "осенью")
+    assert "northern one in row 2." in classical(data, episodes_asked=1).warnings[0]
+    assert not classical(data, episodes_asked=1, hemisphere="north").warnings

@@ -9,15 +9,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, datetime
+from itertools import chain, repeat
 from typing import Literal
 
 from hivbayes.behaviour.answers import clauses, dates, durations, episodes, numbers, periods
 from hivbayes.behaviour.answers.reading import Bounded, Reading, Term, Unreadable
 from hivbayes.behaviour.answers.rules import Context, CountedFrom, Rules, Stretch, spell
-from hivbayes.behaviour.answers.words import CYRILLIC, MAX_CHARACTERS, Token, normalise, tokenise
+from hivbayes.behaviour.answers.words import CYRILLIC, MAX_CHARACTERS, Token, normalise, tokenise, unit_named
 from hivbayes.errors import InputError
 
-__all__ = ["Bounded", "Reading", "Term", "Unreadable", "read_answer", "read_interval"]
+__all__ = ["Bounded", "Reading", "Term", "Unreadable", "read_answer", "read_interval", "unit_named"]
 
 ITEM_NUMBER = re.compile(r"(^|[\s,;])([1-9])\.\s+(?=\S)")
 DASHED_NUMBER = re.compile(r"(^|[,;\n])\s*([1-9]) [-–—] ")
@@ -55,12 +56,15 @@ def read_answer(
     counted_from: CountedFrom = None,
     episodes_asked: int = 3,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
+    units: Sequence[str | None] = (),
+    hemisphere: Literal["north", "south"] | None = None,
 ) -> Reading:
     """Read one answer about the last episodes, latest first: one text, or one text per episode.
 
     A stated value is good to plus or minus `precision` (d) of its own unit. `counted_from` says what plain
     numbers (days) and durations without "ago" or "before that" count from; without it they are refused.
     `date_order` settles dates such as 05/03/2007, and `episodes_asked` is the length of a full list.
+    `units` gives the unit of each text's plain numbers. Seasons are northern, unless `hemisphere` is south.
     Raises `Unreadable`, with the reason, for an answer that has no reading or more than one.
     """
     cells = [answer] if isinstance(answer, str) else list(answer)
@@ -79,11 +83,11 @@ def read_answer(
             raise InputError(f"The interview date {interview_date!r} must read like 2007-06-01.") from None
     if isinstance(interview_date, datetime):
         interview_date = interview_date.date()
-    context = replace(
-        _context(" ".join(cells), precision, interview_date, counted_from), date_order=date_order
-    )
+    context = _context(" ".join(cells), precision, interview_date, counted_from)
+    context = replace(context, date_order=date_order, southern=hemisphere == "south")
     tokens: list[Token] = []
-    for cell in cells:
+    for cell, unit in zip(cells, chain(units, repeat(None)), strict=False):
+        context = replace(context, unit=unit)
         found = _tokens(cell, context, numbers.rule, dates.rule, periods.rule, durations.rule)
         # Each cell is reduced by itself, after a separator, so that no phrase runs from one into the next.
         tokens += episodes.rule.apply([Token("stop"), *found] if tokens else found, context)

@@ -23,7 +23,7 @@ def _check_neighbours(one: Token, between: list[Token], other: Token, complete: 
     forms, words = {first.form, second.form}, f"{one.text} {other.text}"
     if any(token.kind != "comma" for token in between):
         return
-    if second.form in ("relative", "further") and (between or first.form != "weekday"):
+    if second.form in ("relative", "further") and (between or first.form not in ("weekday", "bare")):
         return
     if not between and not (
         forms <= {"day", "ago", "relative", "further"} or forms in ({"date"}, {"weekday"}, {"number"})
@@ -55,8 +55,8 @@ def _term(token: Token, first: bool, context: Context) -> Term:
         raise Unreadable("the first episode counts from another episode, which is not named", token.text)
     if form == "bare" and not first and not context.counted_from:
         raise Unreadable(NO_ANCHOR, token.text)
-    if token.value.stretch.most > MAX_DAYS:
-        raise Unreadable("a time is more than a hundred years ago", token.text)
+    if token.value.stretch.most >= MAX_DAYS:
+        raise Unreadable("a time is a hundred years ago or more", token.text)
     by_option = form in ("bare", "number") and context.counted_from == "previous"
     relative = not first and (form in ("relative", "further") or by_option)
     return Term(token.value.stretch.bounded(context.precision, token.rough), relative)
@@ -105,7 +105,8 @@ def assemble(tokens: list[Token], context: Context, expected: int) -> Reading:
     if len(episodes) > MAX_EPISODES:
         raise Unreadable(f"the answer names more than {MAX_EPISODES} episodes")
     episodes[1:] = [_settled(one, other) for one, other in pairwise(episodes)]
-    reading = Reading(tuple(_term(token, not at, context) for at, token in enumerate(episodes)))
+    terms = tuple(_term(token, not at, context) for at, token in enumerate(episodes))
+    reading = Reading(terms, seasonal=any(token.value.form == "season" for token in episodes))
     times = reading.times()
     end = clauses[len(episodes)] if len(clauses) > len(episodes) else None
     if end and end.kind == "quiet":

@@ -3,7 +3,9 @@
 import re
 from calendar import monthrange
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
+
+from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
 
 from hivbayes.behaviour.answers.rules import Match, Rules, Stretch
 from hivbayes.behaviour.answers.words import CYRILLIC, Token
@@ -11,6 +13,7 @@ from hivbayes.behaviour.answers.words import CYRILLIC, Token
 rule = Rules()
 
 YEAR = "(year | back (single | singular))"
+TWO_MEANINGS = "on this interview date the phrase may mean either of two periods; give a date"
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,16 @@ def _date(match: Match, year: int | None, month: int, days: tuple[float, float])
     )
 
 
+def _holiday(key: str, year: int) -> date:
+    """A key of the vocabularies: days after an Easter, or the first weekday from a date on."""
+    first, second, *weekday = key.split()
+    if not weekday:
+        method = EASTER_WESTERN if first == "western" else EASTER_ORTHODOX
+        return easter(year, method) + timedelta(int(second))
+    start = date(year, int(first), int(second))
+    return start + timedelta((int(weekday[0]) - start.weekday()) % 7)
+
+
 @rule("month singular (?! amount | by)")
 def month_of_may(match: Match) -> list[Token] | None:
     return [match.tokens[0]] if match.get("unit") == "month" else None
@@ -79,21 +92,53 @@ def last_week_and_the_week_before(match: Match) -> list[Token] | None:
     return listed[:-1]
 
 
-@rule("amount (single | singular)? (?! plural)")
+@rule("(amount | ordinal | short_year) (single | singular)? (?! plural)")
 def year(match: Match) -> Token | None:
-    least, most = match.get("amount")
+    value = match.tokens[0].value
+    least, most = value if match.has("amount") else (value, value)
     if least == most and least in range(1900, 2100) and match.get("unit", "year") == "year":
         return Token("year", int(least))
     return None
 
 
-@rule("(?<= month) amount singular (?= sep | $)")
+@rule("""short_year singular?
+         | ((?<= month) | (?<= season) | (?<= holiday) | (?<= in)) (amount | ordinal) singular?
+           (?! unit | month | of_month | times | oclock | ago | before_that | earlier)""")
 def year_in_two_digits(match: Match) -> Token | None:
-    """ "2 мая 07 г."."""
-    digits = match.tokens[0].text
-    if match.get("unit") != "year" or len(digits) != 2 or not digits.isdigit():
+    """ "'09", "2 мая 07 г.", "в 22-м", "в двадцать втором году". "В 22 года" is an age."""
+    number, *unit = match.tokens
+    least, most = number.value if number.kind == "amount" else (number.value, number.value)
+    if least != most or least not in range(100) or match.get("unit", "year") != "year":
         return None
-    return Token("year", _century(match, int(digits)))
+    said = unit[0].text if unit else ""
+    ordinal = number.kind == "ordinal" and (said or number.text.endswith("ом"))
+    if number.kind == "short_year" or ordinal or said in ("г", "году"):
+        return Token("year", _century(match, int(least)))
+    return None
+
+
+@rule(
+    "(in | third | amount | ordinal) month (ordinal | amount singular) | season (ordinal | amount singular)"
+)
+def year_after_a_month(match: Match) -> list[Token] | None:
+    """ "В марте 22-го": in Russian a day comes before its month, so a number after it is the year."""
+    *head, number = (token for token in match.tokens if token.kind != "singular")
+    least, most = number.value if number.kind == "amount" else (number.value, number.value)
+    if not match.context.russian or least != most or match.get("unit", "year") != "year":
+        return None
+    return [*head, Token("year", _century(match, int(least)), number.text, number.rough)]
+
+
+@rule(rf"back? holiday (in? {YEAR})?")
+def moving_holiday(match: Match) -> list[Token]:
+    """It becomes its date, in the year that is named or else at its latest."""
+    today, key = match.context.today, match.get("holiday")
+    year = stated_year(match) or today.year - (_holiday(key, today.year) > today)
+    if not 1600 < year < 4000:
+        raise match.refuse("there is no such date")
+    day, rough = _holiday(key, year), any(token.rough for token in match.tokens)
+    words = [Token("amount", (day.day, day.day), match.text, rough), Token("month", day.month)]
+    return [*(match.tokens[:1] if match.tokens[0].kind == "back" else []), *words, Token("year", year)]
 
 
 @rule("(day | weekday | month | digits_date) by_day (?! ago | earlier)")
@@ -170,16 +215,22 @@ def about_the_twentieth(match: Match) -> list[Token]:
 
 
 @rule(
-    rf"""in? ( (amount | ordinal) of_month? (in | dash)? month | month (amount | ordinal) (?! unit) )
+    rf"""(in | over)? ( back? (amount | ordinal) of_month? (in | dash)? month
+                       | month (amount | ordinal) (?! unit) )
          ( (comma | dash) year | in? {YEAR} )?"""
 )
 def date_in_words(match: Match) -> Token:
-    day, words = match.get("amount|ordinal"), match.all("amount|month")
-    if words[-1].kind == "amount" and not match.has("year|back"):
-        recent_year = match.context.today.year % 100 - day[0] in (0, 1, 2) and words[-1].text.startswith("0")
-        if recent_year or CYRILLIC.match(words[0].text):
+    day, words = match.get("amount|ordinal"), match.all("amount|ordinal|month")
+    if words[-1].kind != "month" and not match.has("year|back"):
+        recent_year = words[-1].text in [f"0{match.context.today.year % 100 - back}" for back in range(3)]
+        if recent_year or CYRILLIC.match(words[0].text) or match.tokens[0].text in ("in", "back in"):
             raise match.refuse("the number after the month may be a day or a year")
-    return _date(match, stated_year(match), match.get("month"), day if match.has("amount") else (day, day))
+    found = _date(match, stated_year(match), match.get("month"), day if match.has("amount") else (day, day))
+    if len(match.all("back")) > match.has("unit"):  # "last Christmas" is plain only if it was last year
+        today = match.context.today
+        if (found.value.stretch.most >= today.timetuple().tm_yday) != match.get("back"):
+            raise match.refuse(TWO_MEANINGS)
+    return found
 
 
 @rule(

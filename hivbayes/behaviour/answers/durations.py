@@ -20,7 +20,7 @@ DAYS = {
 }
 
 
-def _duration(unit: str, least: float, most: float, rough: bool = False) -> Token:
+def lasting(unit: str, least: float, most: float, rough: bool = False) -> Token:
     grain = DAYS["week" if unit == "fortnight" else unit]
     return Token("duration", Stretch(least * DAYS[unit], most * DAYS[unit], grain), rough=rough, unit=unit)
 
@@ -42,6 +42,12 @@ def days_by_three(match: Match) -> list[Token] | None:
     """ "Дня за три": the preposition goes before the whole duration."""
     unit, preposition, amount = match.tokens
     return [preposition, unit, amount] if match.context.russian and unit.kind != "single" else None
+
+
+@rule("further? and? (amount? unit not_yet | not_yet and? amount? unit)")
+def not_yet_a_month(match: Match) -> list[Token]:
+    """ "Ещё и месяца не прошло"."""
+    return [Token("less", text=match.text), *match.all("amount"), *match.all("unit"), Token("ago")]
 
 
 @rule("half unit")
@@ -68,12 +74,12 @@ def duration(match: Match) -> Token | list[Token] | None:
         if first.kind == "singular" and not first.rough and not match.has("and_half"):
             return None
         extra = match.has("and_half") / 2
-        made = _duration(unit, least + extra, most + extra, any(token.rough for token in match.tokens))
+        made = lasting(unit, least + extra, most + extra, any(token.rough for token in match.tokens))
         return [*match.all("further"), replace(made, text=match.text)]
     if not match.has("single"):  # "дня три": the number after its unit means "about"
-        return _duration(unit, least, most, rough=True) if match.context.russian else None
+        return lasting(unit, least, most, rough=True) if match.context.russian else None
     if (match.has("dash|or") or match.context.russian) and 1 < most <= 2:  # "a day or two"
-        return _duration(unit, 1, most) if first.kind != "amount" else None
+        return lasting(unit, 1, most) if first.kind != "amount" else None
     return None
 
 
@@ -91,7 +97,7 @@ def unit_understood(match: Match) -> list[Token] | None:
     if first.unit in (None, "fortnight", "halfyear"):
         return None
     return [
-        replace(_duration(first.unit, token.value[0], token.value[1], token.rough), text=token.text)
+        replace(lasting(first.unit, token.value[0], token.value[1], token.rough), text=token.text)
         if token.kind == "amount"
         else token
         for token in match.tokens

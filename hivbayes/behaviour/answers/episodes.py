@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 from hivbayes.behaviour.answers.dates import Episode
+from hivbayes.behaviour.answers.durations import DAYS, lasting
+from hivbayes.behaviour.answers.reading import Unreadable
 from hivbayes.behaviour.answers.rules import Match, Rules, Stretch
-from hivbayes.behaviour.answers.words import Token
+from hivbayes.behaviour.answers.words import Token, unit_named
 
 rule = Rules()
 
@@ -20,6 +22,50 @@ def _timed(match: Match, form: str) -> Token:
     return Token(
         "episode", Episode(replace(stretch, least=0) if match.has("less") else stretch, form, anchor)
     )
+
+
+@rule(
+    """^ (free | never) (in | within)? (more | over | less)? duration
+       | ^ (more | less)? duration (free | never)"""
+)
+def free_for_a_time(match: Match) -> list[Token] | None:
+    """ "Clean for 3 years" and "haven't used in a month" say when the last time was; "never" does not."""
+    if not match.get("never", 1) or (match.context.russian and match.has("within")):
+        return None
+    return [*match.all("more|over|less|duration"), Token("ago")]
+
+
+@rule("^ (free | never | not) (since | with) episode | ^ (since | with) episode (free | never)")
+def free_since(match: Match) -> list[Token] | None:
+    if match.get("never", 1):
+        return match.all("episode")
+    return [
+        Token("quiet", Episode(replace(stretch := match.get("episode").stretch, most=stretch.least), "ago"))
+    ]
+
+
+@rule("(more | over | less)? duration ago comma* (aside | correction | no | comma)+ amount (?= sep | $)")
+def number_corrected(match: Match) -> list[Token] | None:
+    """ "A week ago, no wait, two"."""
+    (said,), (least, most) = match.all("duration"), match.get("amount")
+    if not match.has("aside|correction|no") or said.unit in (None, "fortnight", "halfyear"):
+        return None
+    return [lasting(said.unit, least, most, said.rough), Token("ago")]
+
+
+@rule("duration ago episode")
+def a_week_ago_yesterday(match: Match) -> list[Token] | None:
+    weeks, day = match.tokens[0], match.get("episode")
+    if weeks.unit != "week" or day.form != "day" or day.stretch.most > 1 or match.context.russian:
+        return None
+    later = Stretch(weeks.value.least + day.stretch.most, weeks.value.most + day.stretch.most)
+    return [replace(weeks, value=later), Token("ago")]
+
+
+@rule("^ further (?= episode) | (?<= duration) since (back | label) (?= sep | $)")
+def as_long_ago_as(match: Match) -> list[Token]:
+    """ "Ещё в апреле", and "11 days since I last used"."""
+    return [Token("ago")] if match.has("since") else []
 
 
 @rule("duration or_more | duration ago or_more")
@@ -79,6 +125,19 @@ def before_a_date(match: Match) -> Token | None:
     return Token("episode", Episode(stretch, "ago"))
 
 
+@rule("through? duration after episode | (just_after | just_before) episode")
+def near_a_date(match: Match) -> Token | None:
+    """ "Just" after or before a date is taken to be within a week of it."""
+    gap, day = match.get("duration", Stretch(1, 7)), match.get("episode")
+    least, most = (gap.least, gap.most) if match.has("just_before") else (-gap.most, -gap.least)
+    if day.form != "date" or day.stretch.least + least < 0:
+        return None
+    return Token(
+        "episode",
+        Episode(Stretch(day.stretch.least + least, day.stretch.most + most, max(gap.grain, 1)), "ago"),
+    )
+
+
 @rule("episode (sep+ episode (earlier | before_that) (?= sep | $))+")
 def the_friday_before(match: Match) -> list[Token] | None:
     """The latest such weekday before an episode whose day is known."""
@@ -115,12 +174,29 @@ def same_day(match: Match) -> Token:
 
 @rule("(more | over | less)? duration")
 def bare_duration(match: Match) -> Token:
+    if match.get("duration").most == DAYS["minute"]:
+        raise match.refuse("a minute without 'ago' may be an idiom for a long time")
     return _timed(match, "bare")
+
+
+@rule("(circumstance+ | ^ quit) episode circumstance* | episode circumstance+")
+def where_and_with_whom(match: Match) -> list[Token] | None:
+    """Not beside a bare duration, which may be how long someone was there."""
+    return None if match.get("episode").form == "bare" else match.all("episode")
 
 
 @rule("daytime+ episode daytime* | episode daytime+")
 def part_of_that_day(match: Match) -> list[Token]:
     return match.all("episode")
+
+
+@rule(
+    """episode (comma | dash)* ((aside | correction | no) (comma | dash)*)+ episode
+       | ^ not episode comma? and episode"""
+)
+def corrected(match: Match) -> list[Token] | None:
+    """ "Yesterday, no wait, on Monday" and "не вчера, а позавчера"."""
+    return None if any(token.text not in ("а", "but") for token in match.all("and")) else [match.tokens[-1]]
 
 
 @rule("episode or episode")
@@ -179,6 +255,12 @@ def repeated(match: Match) -> list[Token] | None:
 
 @rule("amount")
 def plain_number(match: Match) -> Token:
+    if match.context.unit is not None:
+        if not (unit := unit_named(match.context.unit)):
+            raise Unreadable(
+                "a number's unit is blank or unknown; name codes with --unit-codes", match.context.unit
+            )
+        return Token("episode", Episode(lasting(unit, *match.get("amount")).value, "bare"))
     if not match.context.counted_from:
         raise match.refuse("a number has no unit; add one, or set counted_from if plain numbers are days")
     return Token("episode", Episode(Stretch(*match.get("amount")), "number"))

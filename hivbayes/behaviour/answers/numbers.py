@@ -12,6 +12,18 @@ ANY_WORD = f"(?! about | sep) {ANY}"
 SHORTHAND = {7: "day", 52: "week", 12: "month"}
 
 
+@rule("""(^ | (?<= and) | (?<= stop) | (?<= label) | (?<= previous) | (?<= before_that)) comma* aside comma*
+         | aside (?= comma* ($ | and | stop | forgotten | unsure | previous | before_that))""")
+def aside(match: Match) -> list[Token]:
+    """Between two times, "sorry" and "actually" correct the first. Elsewhere they say nothing."""
+    return []
+
+
+@rule("(in | with) (a | my)* setting+")
+def place_or_company(match: Match) -> Token:
+    return Token("circumstance")
+
+
 @rule("(^ | (?<= comma) | (?<= stop)) unsure (comma | dash)? and? (?= about | maybe)")
 def not_exactly_but_about(match: Match) -> list[Token]:
     return []

@@ -3,32 +3,54 @@
 from calendar import monthrange
 from dataclasses import replace
 
-from hivbayes.behaviour.answers.dates import YEAR, Episode, days_ago, days_between, stated_year
+from hivbayes.behaviour.answers.dates import TWO_MEANINGS, YEAR, Episode, days_ago, days_between, stated_year
 from hivbayes.behaviour.answers.reading import Unreadable
 from hivbayes.behaviour.answers.rules import Match, Rules, Stretch
-from hivbayes.behaviour.answers.words import Token
+from hivbayes.behaviour.answers.words import CYRILLIC, Token
 
 rule = Rules()
 
-TWO_MEANINGS = "on this interview date the phrase may mean either of two periods; give a date"
+DAYS_OF_MONTH = {None: "1-31", 1: "1-10", 2: "11-20", 3: "21-31"}
 
 
 def _months(match: Match, first: int, count: int) -> Token:
-    """`count` months from month number `first` (12 year + month - 1), or the third of them that is named."""
+    """`count` months from month number `first` (12 year + month - 1), or the part of them that is named."""
     third = match.get("third")
+    form = "season" if any(not CYRILLIC.match(token.text) for token in match.all("season")) else "period"
+    if isinstance(third, str) and count > 1:
+        raise match.refuse("the words do not fit together")
     if third and count > 1:
         first, count, third = first + (third - 1) * count // 3, count // 3, None
     (year, month), (last_year, last_month) = divmod(first, 12), divmod(first + count - 1, 12)
-    start = 10 * third - 9 if third else 1
+    start, end = map(int, DAYS_OF_MONTH.get(third, third).split("-"))
     most = days_ago(match, year, month + 1, start)
-    end = 10 * third if third in (1, 2) else monthrange(last_year, last_month + 1)[1]
-    return days_between(match, days_ago(match, last_year, last_month + 1, end), most, "period")
+    end = min(end, monthrange(last_year, last_month + 1)[1])
+    return days_between(match, days_ago(match, last_year, last_month + 1, end), most, form)
 
 
-@rule(rf"in? third? back? (month | season) (in? {YEAR})?")
+@rule("amount every (weekday | weekend) ago")
+def two_saturdays_ago(match: Match) -> list[Token] | None:
+    least, most = match.get("amount")
+    counted = Token("back", int(least), match.text, match.tokens[0].rough)
+    return [counted, match.tokens[2]] if least == most and least in range(1, 9) else None
+
+
+@rule("(a | amount)? unit ago in? weekday")
+def a_week_ago_tuesday(match: Match) -> list[Token] | None:
+    """Weeks before that day of this week. If the day is still to come, people count in two ways."""
+    least, most = match.get("amount", (1, 1))
+    if match.get("unit") != "week" or least != most or least not in range(1, 9):
+        return None
+    if match.get("weekday") > match.context.today.weekday():
+        raise match.refuse(TWO_MEANINGS)
+    return [Token("back", int(least), match.text), Token("single", "week"), match.tokens[-1]]
+
+
+@rule(rf"(in | over)? third? back? (month | season) (in? {YEAR})?")
 def named_month(match: Match) -> Token:
     today, year = match.context.today, stated_year(match)
     month, count = match.get("month|season") - 1, 3 if match.has("season") else 1
+    month = (month + 6 * (count == 3 and match.context.southern)) % 12
     leading = [token.value for token in match.all("back")][: len(match.all("back")) - match.has("unit")]
     if year is not None:
         if leading or month + count > 12:
@@ -68,6 +90,17 @@ def weekday(match: Match) -> Token | None:
     return replace(days_between(match, days, days, "weekday"), unit=None if back is None else "week")
 
 
+@rule("episode weekend")
+def holiday_weekend(match: Match) -> Token | None:
+    """From a date to the far end of the weekend next to it."""
+    day = match.get("episode")
+    if day.form != "date" or day.stretch.least != day.stretch.most:
+        return None
+    days = int(day.stretch.most)
+    saturday = days + (match.context.today.weekday() - days - 2) % 7 - 3
+    return days_between(match, min(days, saturday - 1), max(days, saturday), "period")
+
+
 @rule("(in | over)? back? weekend")
 def weekend(match: Match) -> Token:
     into_week, back = match.context.today.weekday(), match.get("back")
@@ -93,11 +126,16 @@ def calendar_period(match: Match) -> Token | None:
         return _months(match, 12 * match.get("year", today.year - (back or 0)), 12)
     if unit == "month":
         return _months(match, 12 * today.year + today.month - 1 - back, 1)
-    if unit != "week":
+    if unit != "week" or isinstance(match.get("third"), str):
         return None
     monday = today.weekday() + 7 * back
     first, last = {None: (0, 6), 1: (0, 2), 2: (1, 3), 3: (3, 6)}[match.get("third")]
     return days_between(match, monday - last, monday - first, "period")
+
+
+@rule("third? daytime | third (?= day)")
+def late_in_the_day(match: Match) -> list[Token]:
+    return match.all("daytime")
 
 
 @rule("day")
@@ -115,9 +153,9 @@ def morning_and_evening(match: Match) -> list[Token]:
     return [match.tokens[0], *[Token("stop"), match.tokens[0]] * len(match.all("and"))]
 
 
-@rule("daytime* (episode | same_day) daytime*")
+@rule("(daytime | circumstance)* (episode | same_day) (daytime | circumstance)*")
 def part_of_the_day(match: Match) -> list[Token]:
-    """The time of day is finer than the model's day, and adds nothing."""
+    """The time of day is finer than the model's day, and adds nothing; nor do place and company."""
     return match.all("episode|same_day")
 
 

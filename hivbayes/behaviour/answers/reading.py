@@ -46,11 +46,13 @@ class Reading:
 
     `ending` is "open" if it just stops, "forgotten" after "don't remember", and "none" after "never" or
     "no others". `quiet` is a stretch said to hold no further episode, as in "more than a year ago".
+    A `seasonal` answer names a season in English, and so depends on the hemisphere.
     """
 
     terms: tuple[Term, ...] = ()
     ending: Literal["open", "forgotten", "none"] = "open"
     quiet: Term | None = None
+    seasonal: bool = False
 
     @property
     def episodes(self) -> int:

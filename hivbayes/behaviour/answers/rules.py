@@ -7,11 +7,11 @@ from datetime import date
 from typing import Any, Literal
 
 from hivbayes.behaviour.answers.reading import TODAY, Bounded, Unreadable
-from hivbayes.behaviour.answers.words import Token
+from hivbayes.behaviour.answers.words import UNITS, Token
 
 CountedFrom = Literal["interview", "previous"] | None
 
-CLASSES = {"unit": "single|singular|plural", "sep": "comma|and|stop"}
+CLASSES = {"unit": "|".join(UNITS), "sep": "comma|and|stop"}
 """Names that patterns may use for several kinds at once."""
 
 
@@ -24,6 +24,8 @@ class Context:
     counted_from: CountedFrom = None
     russian: bool = False
     date_order: str | None = None
+    southern: bool = False
+    unit: str | None = None
 
     @property
     def today(self) -> date:

@@ -12,6 +12,7 @@ from hivbayes.behaviour.answers.reading import Unreadable
 
 MAX_CHARACTERS = 500
 HALF = re.compile(r"(?<![\d/.,])(\d+)(?: ?½| 1/2(?![\d/]))")
+SHORT_YEAR = re.compile(r"(?<!\w)['’‘`ʼ](\d\d)(?![\w'’])")
 CYRILLIC = re.compile("[а-я]")
 LOOKALIKES = str.maketrans("aeopcxykmtbh", "аеорсхукмтвн")
 SPELLING = str.maketrans(
@@ -30,6 +31,8 @@ PIECES = re.compile(
       | (?P<word> [^\W\d_]+ | \S )""",
     re.VERBOSE,
 )
+UNITS = ("single", "singular", "plural")
+TIMES = (*UNITS, "day", "weekday", "month", "ago")
 SIGNS = {
     ",": "comma", ".": "comma", "!": "comma", "…": "comma", ";": "stop", "|": "stop", "&": "and",
     "-": "dash", "/": "slash", ":": "colon", "(": "open", ")": "close",
@@ -61,9 +64,8 @@ class Vocabulary:
 
 
 def normalise(text: str) -> str:
-    return (
-        unicodedata.normalize("NFKC", HALF.sub(r"\1.5", text).replace("->", "→")).lower().translate(SPELLING)
-    )
+    text = SHORT_YEAR.sub(r"\1ad", HALF.sub(r"\1.5", text)).replace("->", "→")
+    return unicodedata.normalize("NFKC", text).lower().translate(SPELLING)
 
 
 @cache
@@ -129,6 +131,31 @@ def _pieces(text: str) -> list[Token]:
     return pieces
 
 
+def _one_slip(said: str, meant: str) -> bool:
+    """Whether one letter is wrong, missing or added, or two neighbours are swapped."""
+    same = next((at for at, letter in enumerate(said) if letter != meant[at : at + 1]), len(said))
+    a, b = said[same:], meant[same:]
+    return a[1:] == b[1:] or a[1:] == b or a == b[1:] or a[1::-1] + a[2:] == b
+
+
+@lru_cache(maxsize=10_000)
+def _respelt(word: str) -> str | None:
+    """The word of time that a long, unknown word misses by one slip, unless it is as near another meaning."""
+    phrases = vocabulary().phrases
+    if len(word) < 5 or word in phrases or (CYRILLIC.match(word) and _analyser().word_is_known(word)):
+        return None
+    near = {
+        first: meaning
+        for first, listed in phrases.items()
+        if first[0] == word[0] and _one_slip(word, first)
+        for phrase, meaning in listed
+        if len(phrase) == 1
+    }
+    times = {name: token for name, token in near.items() if isinstance(token, Token) and token.kind in TIMES}
+    senses = {(token.kind if token.kind not in UNITS else "unit", token.value) for token in times.values()}
+    return max(times, key=len) if len(times) == len(near) and len(senses) == 1 else None
+
+
 def _longest_phrase(words: list[str]) -> tuple[int, Token | str]:
     """The length and meaning of the phrase that `words` start with; an exact spelling beats a case form."""
     found: dict[tuple[int, bool], set[Token | str]] = {}
@@ -140,11 +167,22 @@ def _longest_phrase(words: list[str]) -> tuple[int, Token | str]:
     if not found:
         if words[0] in SIGNS:
             return 1, Token(SIGNS[words[0]])
+        if meant := _respelt(words[0]):
+            return _longest_phrase([meant, *words[1:]])
         raise Unreadable("a word or sign is not in the vocabulary", words[0])
     best = max(found)
     if len(found[best]) > 1:
         raise Unreadable("a word has two meanings", words[0])
     return best[0], found[best].pop()
+
+
+def unit_named(text: str) -> str | None:
+    """The unit of time that `text` names, as in "weeks", "week(s) ago" or "нед."."""
+    try:
+        tokens = [token for token in tokenise(text.replace("(s)", "s")) if token.kind not in ("ago", "comma")]
+    except Unreadable:
+        return None
+    return tokens[0].value if len(tokens) == 1 and tokens[0].kind in UNITS else None
 
 
 def tokenise(text: str) -> list[Token]:
