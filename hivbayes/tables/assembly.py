@@ -11,7 +11,7 @@ from hivbayes.tables.block import Block
 from hivbayes.tables.columns import Column, find_header, listed, match_columns, overlooked, quoted, recognises
 from hivbayes.tables.convert import convert_columns
 from hivbayes.tables.dates import is_period
-from hivbayes.tables.evidence import Evidence
+from hivbayes.tables.doubts.evidence import Evidence
 from hivbayes.tables.filters import filter_rows, position_of, split_condition
 from hivbayes.tables.grid import Grid
 from hivbayes.tables.layout import HEADER_SEARCH_ROWS

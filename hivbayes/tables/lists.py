@@ -12,7 +12,7 @@ from hivbayes.tables.block import Block
 from hivbayes.tables.columns import Column, match_columns, quoted
 from hivbayes.tables.dates import date_readings, is_period, parse_dates
 from hivbayes.tables.grid import Caution
-from hivbayes.tables.numbers import is_missing
+from hivbayes.tables.numbers import is_missing, readings
 from hivbayes.tables.options import ReadOptions
 from hivbayes.tables.periods import parse_period
 from hivbayes.tables.sums import fill_zeros
@@ -66,12 +66,15 @@ def person_column(block: Block) -> int | None:
 
 def _numeric_columns(block: Block, taken: set[int]) -> list[str]:
     """The headers of unused columns that could hold counts."""
+    sample = block.rows[:_SAMPLE]
     return [
         header
         for i, header in enumerate(block.headers)
         if i not in taken
         and key(header) not in HEADERS["person"] | HEADERS["age"] | {"age", f"column{i + 1}"}
-        and all(row[i].replace(",", "").isdecimal() for row in block.rows[:_SAMPLE])
+        and "cd4" not in key(header)
+        and 2 * sum(bool(readings(row[i])) for row in sample) > len(sample)
+        and not all(is_period(row[i]) for row in sample)
     ]
 
 
@@ -109,7 +112,7 @@ def date_cases(
     text = (
         f"Each of the {len(when):,} rows is read as one case, and they are counted by the year of {header!r}."
     )
-    block.notes.append(_vouch(block, found, count, when, text))
+    block.notes.append(text if count in options.column else _vouch(block, found, count, when, text))
     years = when.dt.year.to_numpy(np.int64)
     exact = all(period is None or period.frequency == 12 for period in periods.values())
     short = _part_years(when) if exact else {}
@@ -125,20 +128,21 @@ def date_cases(
 def _vouch(block: Block, found: Mapping[str, int], count: str, when: pd.Series, note: str) -> str:
     """One row for each period and group is a table of counts under another header, and no list."""
     numeric = _numeric_columns(block, set(found.values()))
-    cure = f"--column {quoted(f'{count}={numeric[0]}')}" if numeric else ""
-    steps = np.diff(np.unique(when))
-    if when.dt.day.nunique() <= 4 or (numeric and len(steps) > 3 and len(set(steps)) == 1):
+    cure = f"--column {quoted(f'{count}={numeric[0] if numeric else "HEADER"}')}"
+    steps, people = np.diff(np.unique(when)), person_column(block) is not None
+    regular = when.dt.day.nunique() <= 4 or bool(numeric and len(steps) > 3 and len(set(steps)) == 1)
+    if regular:
         keys = pd.DataFrame({i: block.cells(i) for i in found.values()})
         repeats = keys.value_counts()
         full = len(repeats) > 0.7 * keys.nunique().prod()
         if repeats.max() == 1 or (full and (repeats == repeats.mode()[0]).mean() > 0.9):
             raise InputError(
                 f"no column for {count!r}, and the rows are too regular to be one for each case. Name the "
-                f"column of counts with {cure or f'--column {count}=HEADER'}."
+                f"column of counts with {cure}, or say that there is none with --column {count}=."
             )
-    elif not (numeric and when.is_unique):
-        return note
-    return Caution(f"{note} If a column holds counts, name it, as in {cure}.") if numeric else note
+    if (regular and numeric) or ((regular or numeric) and not people):
+        return Caution(f"{note} If a column holds counts, give {cure}; if none does, --column {count}=.")
+    return note
 
 
 def _part_years(dates: pd.Series) -> dict[int, str]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from hivbayes.errors import InputError
 from hivbayes.tables.assembly import build
 from hivbayes.tables.columns import Column
-from hivbayes.tables.doubts import examine
-from hivbayes.tables.evidence import Case
+from hivbayes.tables.doubts.evidence import Case
+from hivbayes.tables.doubts.examine import examine
 from hivbayes.tables.grid import RowError, located
 from hivbayes.tables.lists import CaseList, count_cases
 from hivbayes.tables.options import ReadOptions

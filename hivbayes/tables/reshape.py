@@ -12,11 +12,11 @@ from hivbayes.tables.account import UNUSED
 from hivbayes.tables.block import Block
 from hivbayes.tables.columns import Column, find_header, listed, match_columns, recognises
 from hivbayes.tables.dates import is_period
+from hivbayes.tables.doubts.signs import RATE, saying
 from hivbayes.tables.filters import split_condition
 from hivbayes.tables.grid import Caution, RowError, check_size
 from hivbayes.tables.headers import SUBHEADER, periods_across
 from hivbayes.tables.numbers import is_value, readings
-from hivbayes.tables.signs import RATE, saying
 from hivbayes.tables.vocabulary import is_total, is_undated, key
 
 _SIGNS = {"<", ">", "<=", ">=", "≤", "≥"}

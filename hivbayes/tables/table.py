@@ -150,7 +150,8 @@ class Table:
         if rows[0] == rows[1]:
             raise self.error(f"two columns both give {shared}. Remove one of them.", row=rows[0])
         cure = (
-            "If each holds different cases, give --repeats add. If one is a copy, give --repeats once."
+            "Correct it if it is mistyped. If each holds different cases, give --repeats add; if one is a "
+            "copy, --repeats once."
             if self.counts
             else "Remove one, or tell them apart with --by COLUMN or --where COLUMN=VALUE."
         )

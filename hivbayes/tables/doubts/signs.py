@@ -1,4 +1,4 @@
-"""Signs, in words and in values, of what a series is. `doubts` weighs them."""
+"""Signs, in words and in values, of what a series is."""
 
 import re
 from collections.abc import Iterable

@@ -8,10 +8,10 @@ from functools import cached_property
 import pandas as pd
 
 from hivbayes.tables.block import Block
+from hivbayes.tables.doubts.signs import saying
 from hivbayes.tables.lists import person_column
 from hivbayes.tables.numbers import is_missing, is_value
-from hivbayes.tables.options import ReadOptions
-from hivbayes.tables.signs import saying
+from hivbayes.tables.options import DoubtKind, ReadOptions
 from hivbayes.tables.table import Table
 from hivbayes.tables.totals import Comparison
 from hivbayes.tables.vocabulary import DELAY, INCOMPLETE, PERIOD
@@ -19,6 +19,17 @@ from hivbayes.tables.vocabulary import DELAY, INCOMPLETE, PERIOD
 _LONGEST_LABEL = 200
 _MOST_LABELS = 200
 _PASTED_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A `strong` doubt stops the run. `row` and `column` then say where it arose."""
+
+    kind: DoubtKind
+    strong: bool
+    text: str
+    row: int | None = None
+    column: str | None = None
 
 
 @dataclass

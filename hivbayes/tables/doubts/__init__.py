@@ -1,0 +1,1 @@
+"""The evidence on what a series means, and the doubts that follow from it."""
