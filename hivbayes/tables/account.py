@@ -52,7 +52,8 @@ class Series:
         highs = [self.upper[i] for i in known]
         most = None if None in highs else sum(high or 0 for high in highs)
         total = amount(sum(self.lower[i] or 0 for i in known), most)
-        return f"{name}: {ends}, the first and last of {len(known)} periods; {total} in all"
+        gaps = f" with a count ({len(cells) - len(known)} without)" if len(known) < len(cells) else ""
+        return f"{name}: {ends}, the first and last of {len(known)} periods{gaps}; {total} in all"
 
 
 @dataclass(frozen=True)

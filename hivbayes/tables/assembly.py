@@ -22,7 +22,7 @@ from hivbayes.tables.reshape import fill_labels_down, join_signs, melt
 from hivbayes.tables.table import Table
 from hivbayes.tables.timing import place_rows, read_spans, wider_years
 from hivbayes.tables.totals import drop_period_totals, drop_totals, drop_undated
-from hivbayes.tables.vocabulary import FLOWS, FREE_TEXT, INCOMPLETE, PERIOD, key
+from hivbayes.tables.vocabulary import FLOWS, FREE_TEXT, INCOMPLETE, PERIOD, is_total, key
 
 
 def _canonical(name: str, columns: Sequence[Column], option: str) -> str:
@@ -119,7 +119,11 @@ def _require(columns: list[Column], block: Block, found: dict[str, int], grid: G
             i for i in free if all(fits(cell) for cell in block.cells(i)[:5] if cell) and block.rows[0][i]
         ]
         # A header is offered only if no other could be meant.
-        sure = [i for i in near if i in like] or near or (like if len(like) == 1 else [])
+        sure = (
+            [i for i in near if i in like]
+            or near
+            or (like if len(like) == 1 else [i for i in like if is_total(block.headers[i])])
+        )
         taken.update(sure[:1])
         advice.append(f"--column {quoted(f'{column.name}={block.headers[sure[0]] if sure else "HEADER"}')}")
     cause = f"no column for {listed(names)}" if block.headed else f"no row of headers to name {listed(names)}"
@@ -264,7 +268,7 @@ def _periods(
             raise InputError("--per adds up counts by period, and no periods are read here. Leave it out.")
         return {}
     if additive or (across and counts):
-        drop_undated(block, found, counts[0], across and not options.across)
+        drop_undated(block, found, counts, across and not options.across)
     spans = read_spans(block, found, allowed, options)
     if additive and not options.cumulative:
         spans, comparisons = drop_period_totals(block, columns, found, spans, style)

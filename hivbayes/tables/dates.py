@@ -13,6 +13,7 @@ from hivbayes.tables.periods import MONTHS, YEARS, full_year, parse_half, parse_
 _ZONE = r"(?:z|utc|gmt|[+-]\d\d:?(?:\d\d)?)"
 _TIME = re.compile(rf"[t ,]+(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?{_ZONE}?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+SERIAL = re.compile(r"\d{5}(\.\d+)?")
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
@@ -56,7 +57,7 @@ def parse_dates(cells: Sequence[str], order: str | None) -> tuple[list[dt.dateti
         if not found[-1]:
             if is_missing(cell):
                 continue
-            serial = re.fullmatch(r"\d{5}(\.\d+)?", cell)
+            serial = SERIAL.fullmatch(cell)
             cure = "Format the column as dates in the spreadsheet." if serial else "Write it as 2024-02-01."
             raise CellError(position, f"{shown(cell)} is not a date. {cure}")
         fitting = [name for name in fitting if name in found[-1]]

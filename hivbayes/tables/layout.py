@@ -114,8 +114,9 @@ def cut_block(grid: Grid, header: int, ledger: Ledger, sure: bool) -> Block:
     skip(titles, "titles")
     skip([i for own in top for i in filled if grid.rows[i] == grid.rows[own]], "repeats of the headers")
     captions = {}
-    if filled and all(UNIT.fullmatch(plain(cell)) for cell in grid.rows[filled[0]] if cell):
-        captions = {position: [cell] for position, cell in enumerate(grid.rows[filled[0]])}
+    if filled and _gives_units(units := grid.rows[filled[0]], headers):
+        captions = {position: [cell] for position, cell in enumerate(units)}
+        headers = [headers[0] or units[0], *headers[1:]]
         skip(filled[:1], "units")
     if filled and numbers_the_columns(grid.rows[filled[0]], headers):
         skip(filled[:1], "numbers of the columns")
@@ -148,6 +149,14 @@ def cut_block(grid: Grid, header: int, ledger: Ledger, sure: bool) -> Block:
         remarks=remarks,
         headed=first is None,
     )
+
+
+def _gives_units(row: list[str], headers: list[str]) -> bool:
+    """Under periods that run across, the row of units may also name the column of labels."""
+    periods = periods_across(headers)
+    if periods and all(row[i : i + 1] not in ([], [""], ["-"]) for i in periods):
+        row = row[periods[0] :]
+    return all(UNIT.fullmatch(plain(cell)) for cell in row if cell)
 
 
 def _refuse_late_headers(grid: Grid, filled: list[int]) -> None:

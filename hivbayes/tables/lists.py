@@ -10,7 +10,7 @@ import pandas as pd
 from hivbayes.errors import InputError
 from hivbayes.tables.block import Block
 from hivbayes.tables.columns import Column, match_columns, quoted
-from hivbayes.tables.dates import date_readings, is_period, parse_dates
+from hivbayes.tables.dates import SERIAL, date_readings, is_period, parse_dates
 from hivbayes.tables.grid import Caution
 from hivbayes.tables.numbers import is_missing, readings
 from hivbayes.tables.options import ReadOptions
@@ -52,7 +52,8 @@ def find_dates(
     if position is None:
         return None
     cells = [cell for cell in block.cells(position) if cell][:_SAMPLE]
-    dated = 2 * sum(bool(date_readings(cell)) for cell in cells) > len(cells)
+    # A spreadsheet's serial numbers are dates too, and get their own message later.
+    dated = 2 * sum(bool(date_readings(cell) or SERIAL.fullmatch(cell)) for cell in cells) > len(cells)
     aged = bool({"age", "age_group"} & found.keys())
     named_people = person_column(block) is not None and not _numeric_columns(
         block, {*found.values(), position}

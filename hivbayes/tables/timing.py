@@ -69,14 +69,15 @@ def read_spans(block: Block, found: Mapping[str, int], allowed: Sequence[str], o
             length = _LENGTHS[name]
             own = start // 12 * 12 + (numbers - 1) * length
             longer = np.maximum(months, length)
-            if (differs := own // longer != start // longer).any():
+            if (differs := (own // longer != start // longer) & (numbers > 0)).any():
                 raise CellError(
                     int(differs.argmax()),
                     "the month is not in the quarter given. Correct one of them."
                     if len(parts) == 2
                     else f"the period disagrees with the {name} column. Correct one.",
                 )
-            start, months = np.where(months > length, own, start), np.minimum(months, length)
+            finer = (months > length) & (numbers > 0)
+            start, months = np.where(finer, own, start), np.where(finer, length, months)
     block.notes += [type(note)(f"In {block.headers[found['year']]!r}, {note}.") for note in notes]
     for name in parts:
         with block.column(found[name]) as cells:
@@ -129,7 +130,10 @@ def _parse(cells: Sequence[str], order: str | None, options: ReadOptions) -> tup
         decimal = re.fullmatch(r"\d{4}[.,]\d*[1-9]\d*", cell) and isinstance(cell, Stored)
         if decimal or not (spelled[position] or date_readings(cell)):
             what = f"{shown(cell)} is not a period" if cell else "the period is missing"
-            raise CellError(position, f"{what}. Write 1987, 1987Q3 or 1987-07.")
+            raise CellError(
+                position,
+                f"{what}. Write 1987, 1987Q3 or 1987-07, or leave it out with --where COLUMN!=VALUE.",
+            )
     dates, notes = parse_dates(["" if s else cell for s, cell in zip(spelled, cells, strict=True)], order)
     pairs = [s or (_month_of(date), 1) for s, date in zip(spelled, dates, strict=True)]
     start, months = np.array(pairs, dtype=float).T
@@ -162,10 +166,11 @@ def _month_of(date: dt.datetime | None) -> int:
 
 
 def _parts(block: Block, position: int, name: str) -> np.ndarray:
+    """The number of each row's quarter or month, and 0 where a blank leaves the whole year."""
     frequency, parse = PARTS[name]
     with block.column(position) as cells:
-        known = {}
-        for cell in dict.fromkeys(cells):
+        known: dict[str, int | None] = {"": 0}
+        for cell in filter(None, dict.fromkeys(cells)):
             whole = parse_period(cell)
             known[cell] = (
                 whole.index % frequency + 1 if whole and whole.frequency == frequency else parse(cell)
@@ -173,8 +178,8 @@ def _parts(block: Block, position: int, name: str) -> np.ndarray:
             if known[cell] is None and readings(cell).get(".") in range(1, frequency + 1):
                 known[cell] = int(readings(cell)["."])
             if known[cell] is None:
-                what = f"{shown(cell)} is not a {name}" if cell else f"the {name} is missing"
-                raise CellError(cells.index(cell), f"{what}. Write a number from 1 to {frequency}.")
+                message = f"{shown(cell)} is not a {name}. Write a number from 1 to {frequency}."
+                raise CellError(cells.index(cell), message)
     return pd.Series(cells).map(known).to_numpy(dtype=np.int64)
 
 
@@ -191,7 +196,7 @@ def wider_years(spans: Spans) -> dict[int, int]:
     Such are years that are each dated 31 December, in a series that goes on by quarters.
     """
     length = int(spans.months[0])
-    if length not in (1, 3) or (spans.months != length).any():
+    if length not in (1, 3, 6) or (spans.months != length).any():
         return {}
     slots: dict[int, list[int]] = {}
     for start in np.unique(spans.start).astype(int).tolist():
@@ -213,7 +218,7 @@ def place_rows(
 
     Periods of several lengths go into the longest, and those of an odd length into years.
     """
-    if options.per and options.absent == "missing":
+    if (options.per or spans.months[0] == 6) and options.absent == "missing":
         for wide, step in wider_years(spans).items():
             rows = spans.start // 12 == wide
             spans.start[rows], spans.months[rows] = spans.start[rows] // step * step, step

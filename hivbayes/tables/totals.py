@@ -176,7 +176,7 @@ def _refuse_lone_totals(block: Block, totals: set[int], year: int) -> None:
             )
 
 
-def drop_undated(block: Block, found: Mapping[str, int], count: str, across: bool) -> None:
+def drop_undated(block: Block, found: Mapping[str, int], counts: Sequence[str], across: bool) -> None:
     """Leave out, with a warning, cases of an unknown period, and those from before or over several years.
 
     Where periods ran `across` the columns, any other column of counts among them is such a one.
@@ -191,7 +191,8 @@ def drop_undated(block: Block, found: Mapping[str, int], count: str, across: boo
             if cell in odd:
                 odd[cell].append(r)
         for label, rows in odd.items():
-            values = [block.rows[r][found[count]] for r in rows]
+            columns = [[block.rows[r][found[count]] for r in rows] for count in counts]
+            values = next((own for own in columns if re.search("[1-9]", "".join(own))), [])
             cases = sum(max(readings(value).values(), default=0) for value in values)
             size = f"{amount(cases, cases)} " if cases else ""
             where = row_list(block.numbers[r] for r in rows)
@@ -199,5 +200,5 @@ def drop_undated(block: Block, found: Mapping[str, int], count: str, across: boo
                 f"The {size}cases under {label[:40]!r} belong to no single period, and are left out "
                 f"({where})."
             )
-            block.notes.append(Caution(text) if re.search("[1-9]", "".join(values)) else text)
+            block.notes.append(Caution(text) if values else text)
         block.leave_out([r for rows in odd.values() for r in rows], "cases that belong to no single period")

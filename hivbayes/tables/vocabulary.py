@@ -104,9 +104,9 @@ FILLERS = _keys(
     "зарегистрированные, зарегистрированных, чел, человек, абс"
 )
 TOTALS = _keys(
-    "total, totals, grand total, subtotal, sum, overall, all, all ages, all years, all groups, all regions,"
-    "both sexes, all sexes, all persons, all countries, all states, all areas, global, world, total geral,"
-    "全国, всего, итого, итог, общий итог, сумма, все, все возрасты, оба пола, 合计, 总计, 小计"
+    "total, totals, grand total, subtotal, sum, cumulative, overall, all, all ages, all years, all groups, "
+    "all regions,both sexes, all sexes, all persons, all countries, all states, all areas, global, world, "
+    "total geral,全国, всего, итого, итог, общий итог, сумма, все, все возрасты, оба пола, 合计, 总计, 小计"
 )
 # Columns whose cells are a person's words or code, and so are never totals or respelled labels.
 FREE_TEXT = frozenset({"answer", "respondent"})

@@ -1,6 +1,7 @@
 """Tables laid out as agencies lay them out. All the numbers are made up."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from hivbayes.errors import InputError
@@ -42,6 +43,19 @@ SAME_SERIES = {
     "pivot table": (
         "region,year,cases\nA,2001,12\n,2002,30\n,2003,1450\nB,2001,1\n,2002,2\n",
         {"where": "region=A"},
+    ),
+    "units under years": (",2001,2002,2003\nPlace,N,N,N\nA,12,30,1450\n", {"where": "Place=A"}),
+    "year written once": (
+        SEXES.replace("\n2001,f", "\n,f").replace("\n2002,f", "\n,f").replace("\n2003,f", "\n,f"),
+        {"sum_over": "sex"},
+    ),
+    "years, then quarters": (
+        "year,quarter,cases\n2001,,12\n2002,,30\n2003,1,50\n2003,2,400\n2003,3,500\n2003,4,500\n",
+        {},
+    ),
+    "a last half-year": (
+        "date,cases\n2001-12-31,12\n2002-12-31,30\n2003-12-31,1450\n2004-06-30,9\n",
+        {"per": "year"},
     ),
     "summed": (SEXES, {"sum_over": "sex"}),
     "summed beside totals": (SEXES + "2001,All,12\n2002,All,30\n2003,All,1450\n", {"sum_over": "sex"}),
@@ -90,6 +104,12 @@ def test_quarters(series, text):
     assert series(text) == QUARTERS
 
 
+def test_weeks_add_up_to_the_years_that_they_fill(series):
+    weeks = pd.date_range("2001-01-03", periods=120, freq="7D")
+    text = "date,cases\n" + "".join(f"{week:%Y-%m-%d},2\n" for week in weeks)
+    assert series(text, per="year") == {"2001": 104, "2002": 104}
+
+
 def test_months_across_and_years_down(series):
     found = series("Year,Jan,Feb,Total\n2001,1,2,3\n2002,4,5,9\n", across="month")
     assert found == {"2001-01": 1, "2001-02": 2, "2002-01": 4, "2002-02": 5}
@@ -121,6 +141,8 @@ REFUSED = [
     ("Население, тыс. человек\nx;2001;2002\nA;1,5;2,5\n", {}, "--multiply cases=1000"),
     ("year,cases\n,(thousands)\n2001,2\n", {}, "--multiply cases=1000"),
     ("AIDS cases per 100 000\nx,2001,2002\nA,1.5,2.5\n", {}, "seem to be rates"),
+    ("year,new,cases\n2001,5,5\n2002,9,14\n2003,20,34\n2004,31,65\n2005,28,93\n", {}, "values of 'new'"),
+    ("date,cases\n2001-01-03,1\n2001-01-10,2\n", {}, "several dates.*--per month"),
     ("year,cases\n2001/02,1\n2002/03,2\n", {}, "span two years"),
 ]
 
@@ -140,6 +162,16 @@ def cautions(table):
     [
         (PLAIN.replace("2003", "2003 (to June)"), {}, "row 4. Check that its count is complete"),
         ("year,cases\n2001,1\n2002Q1,2\n", {}, "only a part of 2002"),
+        ("year,cases,note\n2001,9,\n2002,4,January to June only\n", {}, "2002 may be only part"),
+        (PLAIN.replace("1450", "1450*") + "* provisional\n", {}, "2003 may be only part"),
+        ("AIDS per 100 000\n" + PLAIN, {}, "seem to be rates"),
+        (PLAIN + "2004,1500\n2050,1600\n", {}, "2050 in row 6 lies apart"),
+        ("year,cases\n2001,900\n2002,90\n2003,120\n2004,110\n", {}, "over three times"),
+        (
+            SEXES.replace(",m,", ",HIV,").replace(",f,", ",AIDS,"),
+            {"sum_over": "sex"},
+            "HIV to counts of AIDS",
+        ),
         ("Cumulative AIDS cases\n" + PLAIN, {}, "cumulative"),
         (PLAIN.replace("30", "-"), {}, "--dash zero"),
         ("year,quater,cases\n2001,1,5\n", {}, "--column quarter=quater"),

@@ -96,6 +96,15 @@ def test_the_sheet_with_the_columns_is_found_and_two_are_not_chosen_between(seri
     assert series(both, sheet="other") == series(both, sheet=1) == {"1999": 4}
 
 
+def test_a_sheet_for_each_year(series):
+    def by_year(sheet):
+        sheet.title = "2001"
+        list(map(sheet.parent.create_sheet("2002").append, [["sex", "cases"], ["m", 20], ["f", 10]]))
+
+    data = xlsx([["sex", "cases"], ["m", 7], ["f", 5]], by_year)
+    assert series(data, sum_over="sex") == {"2001": 12, "2002": 30}
+
+
 def test_a_formula_that_was_never_calculated_is_refused(read):
     with pytest.raises(InputError, match="B3 holds a formula"):
         read(xlsx([["year", "cases"], [2001, 4], [2002, "=B2+1"]]))

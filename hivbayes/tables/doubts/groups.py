@@ -1,5 +1,6 @@
 """Doubts about who is counted: repeated people, groups that overlap, and sums that miss their totals."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from hivbayes.tables.columns import listed, quoted
 from hivbayes.tables.doubts.evidence import Case, Doubt
 from hivbayes.tables.doubts.overlaps import overlapping_bands, sums_of_others
 from hivbayes.tables.filters import split_condition
+from hivbayes.tables.periods import plain
 from hivbayes.tables.vocabulary import FREE_TEXT, PERIOD, TOTALS, key
 
 
@@ -57,6 +59,9 @@ def overlaps(case: Case) -> Iterator[Doubt]:
         elif astride:
             text = f"{listed(astride, 6)} overlap, so cases would be counted twice. Choose with --where."
             yield Doubt("overlap", True, text, rows[0], label)
+        elif added and len({tuple(re.findall("hiv|aids", plain(name))) for name in counts.index} - {()}) > 1:
+            text = f"--sum-over adds counts of HIV to counts of AIDS in {header!r}. Choose one with --where."
+            yield Doubt("overlap", False, text)
         elif twice:
             text = (
                 f"The {header!r} of {table.rows(rows)} equals the sum of the others, or of some of them. If "

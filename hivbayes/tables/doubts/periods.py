@@ -1,5 +1,6 @@
 """Doubts about time: unequal periods, stray dates, a second date, and part-years."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -89,12 +90,18 @@ def part_years(case: Case) -> Iterator[Doubt]:
     last = int(table.frame["year"].max())
     if INCOMPLETE in table and (table.frame[INCOMPLETE][table.frame["year"] == last] == 1).any():
         return
-    evidence = case.evidence
-    for text in (*evidence.headers.values(), *evidence.labels, *evidence.remarks):
-        month = signs.last_month_named(text, last)
-        if (month or 12) < 12 or (not month and str(last) in text and saying(signs.PROVISIONAL, [text])):
+    evidence, final = case.evidence, (case.rows.frame["year"] == last).to_numpy()
+    # What is said of the last year alone, in a column of notes or under an asterisk, need not name it.
+    own = [
+        text for cells in case.rows._cells.values() for text in list({*cells[final]} - {*cells[~final]})[:5]
+    ]
+    own += [text for text in evidence.remarks if text[0] in "*†" and not re.search(r"\d{4}", text)]
+    for text in (*evidence.headers.values(), *evidence.labels, *evidence.remarks, *own):
+        month = signs.last_month_named(f"{text} {last}" if text in own else text, last)
+        unfinished = (str(last) in text or text in own) and saying(signs.PROVISIONAL, [text])
+        if (month or 12) < 12 or (unfinished and not month):
             advice = (
-                f"{last} may be only part of a year, or not yet complete: the file says {text[:80]!r}. If "
+                f"{last} may be only part of a year, or not yet complete: the file says {text[:200]!r}. If "
                 f"so, leave it out with --where {quoted(f'year<={last - 1}')}."
             )
             yield Doubt("part-year", False, advice)

@@ -42,7 +42,7 @@ PROVISIONAL = re.compile(
 CODES = [float(digit * length) for digit in "987" for length in range(3, 10)] + [99, 998, 9998, 99998]
 
 _DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{2,4}")
-_NAMED_MONTH = re.compile(r"([^\W\d]+)\.?,? (?:\d\d?(?:st|nd|rd|th)?,? )?(?:de |of )?(\d{4})")
+_NAMED_MONTH = re.compile(r"([^\W\d]+)(?: only)?\.?,? (?:\d\d?(?:st|nd|rd|th)?,? )?(?:de |of )?(\d{4})")
 _PERIODS_WEIGHED = 60
 
 
