@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
+from functools import lru_cache
 from typing import Literal, get_args
 
 from hivbayes.errors import InputError
@@ -48,8 +49,13 @@ PERIOD_COLUMNS = (
 )
 
 
+@lru_cache(maxsize=16384)
+def _core(header: str) -> str:
+    return "".join(word for word in words(header) if word not in FILLERS)
+
+
 def _evident(column: Column, header: str) -> bool:
-    core = "".join(word for word in words(header) if word not in FILLERS)
+    core = _core(header)
     return bool(core) and (core == key(column.name) or core in HEADERS.get(column.name, ()))
 
 
@@ -68,6 +74,13 @@ _SIGNS: tuple[Callable[[Column, str], bool], ...] = (
 def recognises(column: Column, header: str) -> bool:
     """Whether `header` could name `column`."""
     return 0 < len(header) < 200 and any(sign(column, header) for sign in _SIGNS)
+
+
+def header_sieve(columns: Sequence[Column]) -> Callable[[str], bool]:
+    """A quick test that passes every header that one of the columns `recognises`, and few other cells."""
+    known = {key(name) for column in columns for name in (column.name, *column.aliases)}
+    known = known.union({"count"}, *HEADERS.values())
+    return lambda cell: len(cell) < 200 and (key(cell) in known or _core(cell) in known)
 
 
 def find_header(name: str, headers: Sequence[str]) -> int | None:

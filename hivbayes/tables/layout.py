@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from hivbayes.errors import InputError
 from hivbayes.tables.account import HEADERS, Ledger
 from hivbayes.tables.block import Block
-from hivbayes.tables.columns import Column, recognises
+from hivbayes.tables.columns import Column, header_sieve, recognises
 from hivbayes.tables.dates import is_period
 from hivbayes.tables.grid import Caution, Grid, RowError, row_list
 from hivbayes.tables.headers import (
@@ -37,12 +37,14 @@ def locate_header(grid: Grid, columns: Sequence[Column], options: ReadOptions) -
         return 0, 0
     asked = {key(name) for name in (*options.column.values(), *options.where)} - {""}
     by_year = any(column.name == "year" for column in columns)
+    sieve = header_sieve(columns)
     widths = {i: len(set(grid.rows[i]) - {""}) for i in filled}
 
     def named(position: int, above: int | None) -> int:
         row = grid.rows[position]
         labels = {cell for cell in row if cell and not readings(cell)}
-        count = sum(any(recognises(column, label) for label in labels) for column in columns)
+        likely = list(filter(sieve, labels))
+        count = sum(any(recognises(column, label) for label in likely) for column in columns)
         count += sum(len(label) < 200 and key(label) in asked for label in labels)
         # Counts such as 1990 and 2004 look like years too, but then a header as wide stands above them.
         fresh = above is None or widths[above] < widths[position] or position - above > 1
