@@ -10,7 +10,7 @@ from scipy.special import xlogy
 from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.ecdc.settings import Interval
 from hivbayes.diagnoses.equations import MAX_RATE, Course, nodes, solve
-from hivbayes.diagnoses.observations import Observations, observe
+from hivbayes.diagnoses.observations import Observations, bounded_means, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS, rate_for_delay
 from hivbayes.sampling.search import best_fit
@@ -123,8 +123,11 @@ def _maximise(data: Surveillance, options: DiagnosesOptions, knots: int, zeros: 
         course = solve(infections, allowed[..., :inner, :])
         beyond = (rates - allowed)[..., [*range(inner, len(times)), inner - 1], :]
         penalties = [np.minimum(infections[..., 2::3], 0) / scale, beyond.reshape(*points.shape[:-1], -1)]
+        # A count that is known only within bounds costs nothing while its mean lies between them.
+        bounded = bounded_means(course.flows, data)
+        outside = 2 * (np.sqrt(np.clip(bounded, *data.bounds.to_numpy().T)) - np.sqrt(np.maximum(bounded, 0)))
         return np.concatenate(
-            [deviance_residuals(course, observations), *(_PENALTY * p for p in penalties)], -1
+            [deviance_residuals(course, observations), outside, *(_PENALTY * p for p in penalties)], -1
         )
 
     def jacobian(point: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hivbayes.diagnoses.ecdc.files import read_bounded
 from hivbayes.diagnoses.ecdc.settings import ToolSettings, parse_settings
+from hivbayes.diagnoses.hidden import bounded_years, usable_bounds
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.records import COLUMNS, SERIES, Records, read_tool_files
 from hivbayes.diagnoses.stages import BANDS, FIRST_TEST_YEAR, FIRST_TREATMENT_YEAR, FIRST_YEAR
@@ -43,6 +44,7 @@ class Surveillance:
     cd4_includes_aids: bool
     settings: ToolSettings
     warnings: tuple[str, ...]
+    bounds: pd.DataFrame  # `low` and `high`, in the years whose diagnoses are known only within them
 
     @property
     def years(self) -> np.ndarray:
@@ -137,6 +139,8 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
                 f"--steps {year} must lie in {testing_start + 1}-{years[-1]}, once testing began."
             )
     steps = {*options.steps, *(interval.start for interval in settings.intervals if interval.jump)}
+    first = options.diagnoses_from or start
+    bounds, unused = usable_bounds(records, counts, fitted, max(first, start), options.end or settings.end)
     zeros = counts.index[fitted["hiv_with_aids"] & counts.eval("hiv_with_aids == 0 and hiv >= 200")]
     if zeros.size:
         warnings.append(
@@ -152,7 +156,8 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
         survivors_until=options.survivors_until or settings.survivors_until,
         cd4_includes_aids=includes_aids,
         settings=settings,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *unused),
+        bounds=bounds,
     )
 
 
@@ -174,7 +179,7 @@ def _yearly_counts(records: Records, end: int | None) -> pd.DataFrame:
     for name in SERIES:
         if (large := counts[name] > MAX_COUNT).any():
             raise _fault(records, int(large.idxmax()), name, f"{name} is over {MAX_COUNT:,.0f}. Check it.")
-    return counts.loc[:last]
+    return counts.loc[: max([last, *bounded_years(records, end).index])]
 
 
 def _includes_aids(counts: pd.DataFrame, options: DiagnosesOptions, warnings: list[str]) -> bool:

@@ -8,10 +8,10 @@ import pytensor.tensor as pt
 
 from hivbayes.diagnoses import equations, testing
 from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance
-from hivbayes.diagnoses.observations import OVERDISPERSION, cell_means, observe
+from hivbayes.diagnoses.observations import OVERDISPERSION, bounded_means, cell_means, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS, FIRST_BAND, NATURAL_HISTORY, PROGRESSION
-from hivbayes.distributions import Counts
+from hivbayes.distributions import CensoredCounts, Counts
 from hivbayes.distributions.constants import constant
 from hivbayes.distributions.functionals import Smoother
 from hivbayes.distributions.smoothness import smooth_curve
@@ -36,6 +36,10 @@ def build_model(data: Surveillance, options: DiagnosesOptions) -> pm.Model:
         means = cell_means(flows[constant(cells.year)], *map(constant, cells.weights))
         scatter = OVERDISPERSION.variable("overdispersion") if options.overdispersion else None
         Counts("counts", means, scatter, observed=pm.Data("reported", cells.counts), dims="cell")
+        if len(data.bounds):
+            low, high = data.bounds.to_numpy().T
+            means, recorded = bounded_means(flows, data), pm.Data("censored", low)
+            CensoredCounts("censored_counts", means, scatter, low=low, high=high, observed=recorded)
     return model
 
 

@@ -72,6 +72,12 @@ def observe(data: Surveillance, *, as_tool: bool = False) -> Observations:
     return Observations(year, kind, counts[year, kind], weights[:, year, kind])
 
 
+def bounded_means(flows: Any, data: Surveillance) -> Any:
+    """All diagnoses in the years of `data.bounds`, from the flows (..., years, flows). Arrays or tensors."""
+    years = data.bounds.index.to_numpy() - data.years[0]
+    return (flows[..., years, :5] * survival(data.years, data.survivors_until)[years]).sum(axis=-1)
+
+
 def _weights(data: Surveillance, pooled: np.ndarray, share: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The three sets of weights, each (years, cells, flows)."""
     weights = np.zeros((3, len(share), len(CELLS), 6))

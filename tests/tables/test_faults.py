@@ -134,6 +134,14 @@ KINDS = [
     Kind("second/headerless.csv"),
     Kind("dropped_provisional_headers.csv", warns="remark or mark .1988, 1989, 1990"),
     Kind("second/dropped_provisional_headers.csv", warns="remark or mark .2006, 2007"),
+    Kind(
+        "dropped_censored.csv",
+        HIV,
+        series=yearly(2008, *[(0, 999)] * 2, 1000, 1100, 1100, 1200, 1100, 1000, *[(0, 999)] * 2, (0, 499)),
+    ),
+    Kind(
+        "second/dropped_censored.csv", HIV, series=yearly(1999, (0, 19), (10, 30), *SECOND.values(), (0, 150))
+    ),
     Kind("dropped_unknown_year_column.csv", warns="90 cases under 'Unknown'"),
     Kind("second/dropped_unknown_year_column.csv", warns="17 cases under 'Ignorado'"),
     Kind(
@@ -287,12 +295,41 @@ def test_each_kind_of_file(kind):
 def test_every_file_is_tried_in_two_layouts():
     first, second = ({path.stem for path in folder.iterdir()} for folder in (FILES, FILES / "second"))
     assert first - second == {"second", "env_plain", "env_names"}
-    assert {Path(kind.file).stem for kind in KINDS} | {"dropped_censored"} == second
+    assert {Path(kind.file).stem for kind in KINDS} == second
 
 
 def test_what_is_shown_is_what_is_fitted():
     result = analyse("half_years.csv", ["backcalc"])
     assert list(result.tables["counts"]["reported"].dropna()) == list(FIRST.values())
+
+
+@pytest.mark.parametrize(
+    ("file", "bounds"),
+    [
+        ("dropped_censored.csv", {2008: 999, 2009: 999, 2016: 999, 2017: 999, 2018: 499}),
+        ("second/dropped_censored.csv", {1999: 19, 2000: 30, 2008: 150}),
+    ],
+)
+def test_diagnoses_known_within_bounds_enter_the_likelihood(file, bounds):
+    model = hivbayes.build_model("diagnoses", FILES / file, delay=4)
+    high = model["censored_counts"].owner.op.dist_params(model["censored_counts"].owner)[2]
+    assert list(high.eval(mode="FAST_COMPILE")) == list(bounds.values())
+
+
+def test_a_lower_bound_on_the_last_diagnoses_lowers_the_baseline():
+    def fitted(last):
+        counts = pd.Series([400, 410, 395, 420, 405, 415, last], range(2001, 2008))
+        result = hivbayes.analyse("diagnoses", counts, delay=4, baseline_only=True)
+        return result.tables["ecdc_results"]["N_HIV_M"].iloc[-1]
+
+    assert fitted("<300") < 340 < 380 < fitted("<1000")
+
+
+def test_diagnoses_warns_of_the_counts_that_it_cannot_use():
+    quarters = pd.Series(100, pd.period_range("2001Q1", "2007Q2", freq="Q")).astype(object)
+    quarters.iloc[5] = ">50"
+    result = hivbayes.analyse("diagnoses", quarters, delay=4, baseline_only=True)
+    assert "`hiv` is not used in 2002, 2007" in " ".join(result.warnings)
 
 
 def test_an_accepted_doubt_is_a_note_and_no_warning():
