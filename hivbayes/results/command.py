@@ -42,7 +42,7 @@ class Command[O: Options, D]:
     with its `name`, `checksum`, `notes` and `split`. `fit` and `plan` take that input; a command without a
     model has no `plan`. `sections` uses the result alone, so that a saved result can be redrawn. `headline`
     is the quantity that overviews and comparisons show, and `additive` names those that may be summed over
-    `--by` groups.
+    `--by` groups. Where `counts_add_up`, their total comes from a fit to the groups' summed counts.
     `with_report` holds the options that are set, unless the user gives them, when a report is written.
     """
 
@@ -55,3 +55,4 @@ class Command[O: Options, D]:
     headline: str
     additive: tuple[str, ...] = ()
     with_report: Mapping[str, Any] = field(default_factory=dict)
+    counts_add_up: bool = False

@@ -70,7 +70,7 @@ def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path
         log.info("%s: %s", data.name, brief)
     task = Task(name, data, options, report)
     if settings.by:
-        return fit_groups(task, settings.by, settings)
+        return fit_groups(task, settings.by, settings, source)
     result = task.fit(progress=settings.progress, cores=settings.jobs)
     if settings.out:
         replace_files(settings.out, task.files(result), only_copy=True)

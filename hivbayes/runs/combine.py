@@ -15,43 +15,69 @@ from hivbayes.runs.task import Task
 from hivbayes.sampling import Check
 
 PARTIAL_TOTAL = "total of the fitted groups"
+SUM_OF_GROUPS = "sum_of_groups"
+_INDEPENDENT = (
+    "A total treats the groups' errors as independent. An assumption that they share, if wrong, "
+    "moves them all together, and its interval does not allow for that."
+)
+_SUMMED = (
+    "The total comes from one more fit, to the summed counts of all groups, so the groups need not add up to "
+    f"it exactly. Their own sum has the method {SUM_OF_GROUPS}; its interval ignores the errors that they "
+    "share, and is too narrow."
+)
 
 
-def combine(whole: Task, column: str, groups: Mapping[str, Result], failures: Mapping[str, str]) -> Result:
-    """The total has an empty group, or says that it is partial if a group failed."""
+def combine(
+    whole: Task, column: str, groups: Mapping[str, Result], failures: Mapping[str, str], summed: Result | str
+) -> Result:
+    """The total has an empty group. It is that of the fit to the `summed` counts, if there is one.
+
+    Groups share their assumptions and the bias of their smoothing, so a sum of independent draws is too sure.
+    It is the total only for want of that fit, and says that it is partial if a group failed.
+    """
     command, first = find_command(whole.command), next(iter(groups.values()))
-    totals = [summarise(draws, first.level) for draws in _totals(groups, command.additive)]
-    totals = [_within(PARTIAL_TOTAL, rows) if failures else rows for rows in totals]
+    method = SUM_OF_GROUPS if isinstance(summed, Result) else "posterior"
+    sums = [summarise(draws, first.level, method=method) for draws in _totals(groups, command.additive)]
+    totals = sums = [_within(PARTIAL_TOTAL, rows) if failures else rows for rows in sums]
+    warnings, checked = list(_warnings(groups, failures)), dict(groups)
+    remarks = [_INDEPENDENT] if sums else []
+    if isinstance(summed, Result):
+        fitted = summed.estimates[summed.estimates["method"] == "posterior"]
+        fits = [rows for name in command.additive if len(rows := fitted[fitted["quantity"] == name])]
+        totals, shown, remarks = [*fits, *sums], fits, [_SUMMED]
+        warnings += [f"The total: {text}" for text in summed.warnings]
+        checked[f"total over {column}"] = summed
+    else:
+        shown = sums
+        if summed and sums:
+            warnings.insert(
+                0, f"The total's interval is too narrow, as the counts could not be summed: {summed}"
+            )
     summary = [
         f"{len(groups)} of {len(groups) + len(failures)} groups by {column} were fitted, each on its own."
     ]
-    for rows in totals:
+    for rows in shown:
         last = rows.iloc[-1]
         if last["group"] in ("", PARTIAL_TOTAL):
             what = " in ".join(filter(None, [last["quantity"].replace("_", " "), last["time"]]))
             summary.append(f"Their total {what}: {quote(last, first.level)}.")
-    if totals:
-        summary.append(
-            "A total treats the groups' errors as independent. An assumption that they share, if wrong, "
-            "moves them all together, and its interval does not allow for that."
-        )
     result = Result.build(
         whole.command,
         whole.options,
         [whole.data],
         None,
         [*(_within(name, group.estimates) for name, group in groups.items()), *totals],
-        summary=summary,
+        summary=[*summary, *remarks],
         methods=f"Each group by {column} was fitted on its own. For {next(iter(groups))}: {first.methods}",
         references=first.references,
-        warnings=_warnings(groups, failures),
+        warnings=warnings,
         details={"total_groups": sorted({name for rows in totals for name in rows["group"]} - set(groups))},
     )
     return replace(
         result,
         options={**result.options, "by": column},
         inputs=(*result.inputs, *first.inputs[1:]),
-        checks=_worst_checks(groups),
+        checks=_worst_checks(checked),
         groups=dict(groups),
         failures=dict(failures),
     )
@@ -81,7 +107,7 @@ def _totals(groups: Mapping[str, Result], quantities: tuple[str, ...]) -> Iterat
 
 def _warnings(groups: Mapping[str, Result], failures: Mapping[str, str]) -> Iterator[str]:
     for name, reason in failures.items():
-        yield f"{name} was not fitted, and is in no total: {reason}"
+        yield f"{name} was not fitted, and is in no sum of the groups: {reason}"
     if unsettled := [name for name, group in groups.items() if not group.converged]:
         yield f"A convergence check failed for {', '.join(unsettled)}."
     shared = defaultdict(list)

@@ -12,6 +12,7 @@ from typing import Any
 import joblib
 import pandas as pd
 
+from hivbayes.commands import find_command
 from hivbayes.errors import InputError
 from hivbayes.results import Result, load
 from hivbayes.results.folder import Files, owned_files, replace_files
@@ -38,7 +39,7 @@ class Outcome:
     bad_input: bool = False
 
 
-def fit_groups(whole: Task, column: str, settings: Settings) -> Result:
+def fit_groups(whole: Task, column: str, settings: Settings, source: Any) -> Result:
     parts = whole.data.split(column)
     if len(parts) > MAX_GROUPS:
         raise InputError(
@@ -60,7 +61,8 @@ def fit_groups(whole: Task, column: str, settings: Settings) -> Result:
     if not results:
         kind = InputError if ordered[0].bad_input else RuntimeError
         raise kind(f"No group could be fitted. {ordered[0].name}: {ordered[0].failure}")
-    result = combine(whole, column, results, {item.name: item.failure for item in ordered if item.failure})
+    failures = {item.name: item.failure for item in ordered if item.failure}
+    result = combine(whole, column, results, failures, _fit_summed_counts(whole, column, settings, source))
     if settings.out and shelf:
         files: dict[str, bytes | Path] = {}
         for place in map(group_folder, results):
@@ -68,6 +70,22 @@ def fit_groups(whole: Task, column: str, settings: Settings) -> Result:
         replace_files(settings.out, whole.files(result, files))
         shutil.rmtree(shelf.parent)
     return result
+
+
+def _fit_summed_counts(whole: Task, column: str, settings: Settings, source: Any) -> Result | str:
+    """What `--sum-over` would give; or the reason why it gives nothing, for a command that needs it."""
+    command = find_command(whole.command)
+    if not command.counts_add_up or whole.options.baseline_only:
+        return ""
+    plain = {name: command.options.model_fields[name].default for name in command.with_report}
+    options = whole.options.model_copy(update=plain | {"sum_over": (*whole.options.sum_over, column)})
+    try:
+        task = Task(whole.command, command.read(source, options, ()), options, report=False)
+    except InputError as error:
+        return str(error)
+    log.info("Fitting the summed counts, for the total.")
+    outcome = _attempt("", task, keep_files=False, cores=settings.jobs)
+    return outcome.result or outcome.failure
 
 
 def _group_task(whole: Task, name: str, data: Any) -> Task:

@@ -39,10 +39,25 @@ def in_order(result):
     return result.estimates.sort_values(["quantity", "method", "group", "time"], ignore_index=True)
 
 
-def test_the_total_is_summed_draw_by_draw(local):
+def test_the_total_is_the_fit_to_the_summed_counts(regions, local):
+    options = {name: value for name, value in BRIEF.items() if name != "by"}
+    summed = hivbayes.analyse("backcalc", regions.groupby("year", as_index=False)["cases"].sum(), **options)
+    pd.testing.assert_frame_equal(
+        local.select("cumulative_infections"), summed.select("cumulative_infections")
+    )
+
+
+def test_counts_that_cannot_be_summed_give_the_sum_of_the_groups_and_a_warning(regions):
+    ragged = regions[regions["region"].isin(NAMES[:2])].iloc[:-1]
+    result = hivbayes.analyse("backcalc", ragged, **BRIEF)
+    assert "too narrow, as the counts could not be summed" in result.warnings[0]
+    assert len(result.select("infections")) == 13
+
+
+def test_the_groups_are_summed_draw_by_draw(local):
     draws = sum(group.draws("infections") for group in local.groups.values())
     wanted = np.quantile(draws, [0.5, 0.025, 0.975], axis=(0, 1)).T
-    assert local.select("infections").to_numpy() == pytest.approx(wanted)
+    assert local.select("infections", "sum_of_groups").to_numpy() == pytest.approx(wanted)
     assert list(local.groups) == NAMES
 
 
