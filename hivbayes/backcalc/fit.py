@@ -1,6 +1,6 @@
 """The `backcalc` command."""
 
-from hivbayes.backcalc import series
+from hivbayes.backcalc import hold_out, series
 from hivbayes.backcalc.cohorts import fit as cohorts
 from hivbayes.backcalc.cohorts.ages import age_column
 from hivbayes.backcalc.cohorts.options import CohortOptions
@@ -58,4 +58,6 @@ COMMAND = Command(
         "cumulative_infections",
     ),
     with_report={"sensitivity": True},
+    counts_add_up=True,
+    forecast=hold_out.forecast,
 )

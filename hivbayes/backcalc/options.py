@@ -8,12 +8,12 @@ from hivbayes.backcalc.baseline.options import BaselineOptions
 from hivbayes.backcalc.cohorts.options import CohortOptions
 from hivbayes.backcalc.rates import RateOption
 from hivbayes.distributions.functionals import PriorName
-from hivbayes.results import Options, PeriodOption
+from hivbayes.results import ForecastOptions, Options, PeriodOption
 from hivbayes.results.laws import DEFAULT, LawOption
 from hivbayes.tables import Pairs, Period
 
 
-class BackcalcOptions(BaselineOptions, CohortOptions, Options):
+class BackcalcOptions(BaselineOptions, CohortOptions, ForecastOptions):
     model_config = Options.model_config
 
     # The sampler starts in coordinates that are nearly right, and so has little to learn.

@@ -14,6 +14,7 @@ from hivbayes.errors import InputError, unknown_name
 from hivbayes.plotting.style import journal_style
 from hivbayes.report.diagnostics import diagnostics_section, verdict
 from hivbayes.report.figures import finished
+from hivbayes.report.held_out import held_out_sections
 from hivbayes.report.html import PAGE, publish
 from hivbayes.report.loo import Loo, leave_one_out
 from hivbayes.report.methods import as_text, methods_paragraph, references
@@ -85,6 +86,7 @@ def draw_figure(result: Result, name: str | None = None) -> Figure:
 def _sections(result: Result, scores: Mapping[str, Loo]) -> Iterator[Section]:
     command = find_command(result.command)
     yield from overview_sections(result, command.headline) if result.groups else command.sections(result)
+    yield from held_out_sections(result)
     yield _estimates_section(result, command.headline)
     yield from prior_sections(result, command.headline)
     if result.checks:

@@ -4,11 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from hivbayes.results.options import Options
 from hivbayes.results.result import Result
-from hivbayes.sampling import Plan
+from hivbayes.sampling import Check, Plan
 from hivbayes.tables import Column
 
 if TYPE_CHECKING:
@@ -35,6 +36,15 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """Held-out `rows` of series, time and observed; a column of predictive `draws` for each; and checks."""
+
+    rows: pd.DataFrame
+    draws: np.ndarray
+    checks: Sequence[Check]
+
+
+@dataclass(frozen=True)
 class Command[O: Options, D]:
     """One analysis, from a file to a result and its figures.
 
@@ -44,6 +54,7 @@ class Command[O: Options, D]:
     is the quantity that overviews and comparisons show, and `additive` names those that may be summed over
     `--by` groups. Where `counts_add_up`, their total comes from a fit to the groups' summed counts.
     `with_report` holds the options that are set, unless the user gives them, when a report is written.
+    `forecast(result, periods, refit)` serves `--hold-out`, where `refit(**options)` fits with those changed.
     """
 
     title: str
@@ -56,3 +67,10 @@ class Command[O: Options, D]:
     additive: tuple[str, ...] = ()
     with_report: Mapping[str, Any] = field(default_factory=dict)
     counts_add_up: bool = False
+    forecast: Callable[[Result, int, Callable[..., Result]], Forecast] | None = None
+
+    def plain(self, options: O, **changes: Any) -> O:
+        """The options of a further fit, without what only the main one needs."""
+        extras = [name for name in (*self.with_report, "hold_out") if name in self.options.model_fields]
+        defaults = {name: self.options.model_fields[name].default for name in extras}
+        return options.model_copy(update=defaults | changes)

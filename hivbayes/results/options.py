@@ -16,6 +16,7 @@ from pydantic import (
     ValidationError,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 from hivbayes.errors import InputError, unknown_name
@@ -111,3 +112,20 @@ class Options(SamplingOptions, ReadOptions):
     def parse(cls, values: Mapping[str, Any], folder: Path | None = None) -> Self:
         """Checked options, or an `InputError`. Relative paths start at `folder`."""
         return validate(cls, values, folder)
+
+
+class ForecastOptions(Options):
+    """For a command whose forecast can be tested."""
+
+    hold_out: int = Field(
+        default=0,
+        ge=0,
+        le=120,
+        description="Also fit without this many last periods, and score that fit's forecast of them.",
+    )
+
+    @model_validator(mode="after")
+    def _has_a_forecast(self) -> Self:
+        if self.hold_out and self.baseline_only:
+            raise ValueError("--hold-out scores the posterior's forecast. Leave out --baseline-only")
+        return self

@@ -77,8 +77,7 @@ def _fit_summed_counts(whole: Task, column: str, settings: Settings, source: Any
     command = find_command(whole.command)
     if not command.counts_add_up or whole.options.baseline_only:
         return ""
-    plain = {name: command.options.model_fields[name].default for name in command.with_report}
-    options = whole.options.model_copy(update=plain | {"sum_over": (*whole.options.sum_over, column)})
+    options = command.plain(whole.options, sum_over=(*whole.options.sum_over, column))
     try:
         task = Task(whole.command, command.read(source, options, ()), options, report=False)
     except InputError as error:

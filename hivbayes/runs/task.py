@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,12 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from hivbayes.commands import find_command
+from hivbayes.errors import InputError
 from hivbayes.results import Options, Result
 from hivbayes.results.folder import Files
 from hivbayes.results.storage import serialise
-from hivbayes.sampling.fit import execution
+from hivbayes.runs.hold_out import with_scores
+from hivbayes.sampling.fit import execution, log
 
 # PyTensor and Matplotlib keep global state, and a Dask worker may run several threads.
 _one_at_a_time = threading.RLock()
@@ -42,8 +44,20 @@ class Task:
     report: bool
 
     def fit(self, *, progress: bool, cores: int | None) -> Result:
+        command, periods = find_command(self.command), getattr(self.options, "hold_out", 0)
+
+        def refit(**changes: Any) -> Result:
+            log.info("Fitting again without the last periods, for --hold-out.")
+            return command.fit(self.data, command.plain(self.options, **changes))
+
         with _alone(), execution(progress=progress, cores=cores):
-            return find_command(self.command).fit(self.data, self.options)
+            result = command.fit(self.data, self.options)
+            if not (periods and command.forecast):
+                return result
+            try:
+                return with_scores(result, command.forecast(result, periods, refit))
+            except InputError as error:  # the main fit is not lost for it
+                return replace(result, warnings=(*result.warnings, f"No hold-out was scored: {error}"))
 
     def files(self, result: Result, groups: Files | None = None) -> dict[str, bytes | Path]:
         """What is written for `result`, given the files of its groups."""
