@@ -4,7 +4,8 @@
 
 Each version runs each model file once to fill its caches, and then `--repeats` times, without a report.
 The least time is given. The posteriors are compared at the median and both limits of every cell, in Monte
-Carlo standard errors. If they are the same, the root mean square of those gaps is about 1.
+Carlo standard errors. If they are the same, the root mean square of those gaps is about 1, or less
+where the seed gives the same draws.
 """
 
 import argparse
@@ -66,11 +67,11 @@ def agreement(earlier: Path, later: Path) -> str:
     worst, overall = max(sizes, key=sizes.get), np.sqrt(np.mean(np.square(list(sizes.values()))))
     labels = ["quantity", "method", "group", "time"]
     rows = then.estimates.merge(now.estimates, "left", labels)
-    classical = rows[rows["lower_x"].isna()]
+    classical = rows[rows["method"] != "posterior"]
     moved = ~np.isclose(classical["estimate_x"], classical["estimate_y"], rtol=1e-3, atol=1e-6)
     return (
         f"gaps {overall:.2f}, at most {sizes[worst]:.2f} in {worst}; {rows['estimate_y'].isna().sum()} rows "
-        f"lost; {moved.sum()} of {len(classical)} point estimates moved"
+        f"lost; {moved.sum()} of {len(classical)} classical estimates moved"
     )
 
 

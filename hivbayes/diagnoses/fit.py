@@ -108,4 +108,5 @@ COMMAND = Command(
     sections,
     "infections",
     ADDITIVE,
+    counts_add_up=True,
 )
