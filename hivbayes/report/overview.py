@@ -28,6 +28,8 @@ def overview_sections(result: Result, quantity: str) -> list[Section]:
     if total["time"].nunique() > 1:
         draw = partial(_small_multiples, {"": total}, quantity, result.level, {"": min(unseen.values())})
         caption = "The sum over the fitted groups, taken draw by draw, in the periods that they all cover."
+        if "sum_of_groups" in set(total["method"]):
+            caption = "The total, from a fit to the summed counts, and the median of the groups' own sum."
         sections.insert(0, Section("Total", (), [Plot("total", caption, draw)]))
     return sections
 
@@ -129,7 +131,7 @@ def _panel(axes: Axes, rows: pd.DataFrame, level: float, baselines: list[str]) -
         if method == "posterior":
             intervals(axes, series.set_index("time"), _legend_label(level))
         else:
-            baseline(axes, series.set_index("time"), str(method), baselines.index(str(method)))
+            baseline(axes, series.set_index("time"), in_words(str(method)), baselines.index(str(method)))
     year_axis(axes)
     if not (rows[["estimate", "lower"]] < 0).any(axis=None):
         axes.set_ylim(bottom=0)
