@@ -13,8 +13,6 @@ import pandas as pd
 
 import hivbayes
 from hivbayes.backcalc.simulate import SHAPES, epidemic, simulate
-from hivbayes.results.laws import parse_law
-from hivbayes.tables import Period
 
 LAW, REGIONS, YEARS = "weibull:shape=2.516,scale=11.6", 24, 14
 
@@ -27,7 +25,7 @@ def main() -> None:
     for seed in range(arguments.replicates):
         random, shape = np.random.default_rng([12, seed]), list(SHAPES)[seed % len(SHAPES)]
         curves = [epidemic(shape, YEARS, size) for size in random.lognormal(np.log(2000), 0.7, REGIONS)]
-        tables = [simulate(curve, parse_law(LAW), Period(1, 1980), random) for curve in curves]
+        tables = [simulate(curve, incubation=LAW, seed=random.integers(2**32)) for curve in curves]
         cases = pd.concat(table.assign(region=f"R{number}") for number, table in enumerate(tables))
         how = {"by" if seed < arguments.whole else "sum_over": "region"}
         result = hivbayes.fit_backcalc(cases, incubation=LAW, start=1980, seed=seed, progress=False, **how)
