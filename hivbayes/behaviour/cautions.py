@@ -80,8 +80,8 @@ def cautions(
     if recency is not None and len(missed := recency.query("stated < lower or stated > upper")):
         worst = missed.loc[(missed["stated"] - missed["replicated"]).abs().idxmax()]
         yield (
-            f"The model misses the answers: {worst['stated']:.0%} name an episode in the last "
-            f"{worst['days']:g} days, where it expects {worst['lower']:.0%} to {worst['upper']:.0%}. "
+            f"The model misses the answers: {worst['stated']:.1%} name an episode in the last "
+            f"{worst['days']:g} days, where it expects {worst['lower']:.1%} to {worst['upper']:.1%}. "
             "Episodes may not come at random at a steady rate, and the rates may then be far off: "
             "a routine can double them. See tables/recency_check.csv."
         )
