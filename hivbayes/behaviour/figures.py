@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, PercentFormatter
 
 from hivbayes.behaviour.estimates import POPULATION
 from hivbayes.plotting import BASELINES, POSTERIOR, forest, legend, new_figure
@@ -52,6 +52,8 @@ def respondents_figure(result: Result, quantity: str) -> Figure:
             result.options["threshold"], color="black", linestyle=":", linewidth=1, label="Threshold"
         )
     if quantity == "risk":
+        if axes.get_yscale() == "log" and np.divide(*axes.get_ylim()) > 1 / 300:
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.6g}%"))
     if few:
         names = [name if len(name) <= 25 else f"{name[:12]}…{name[-12:]}" for name in rows.index]

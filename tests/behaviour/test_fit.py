@@ -95,10 +95,17 @@ def test_loo_scores_a_sheet_with_only_usual_intervals():
     usual = np.random.default_rng(1).integers(2, 15, 20)
     result = fit(pd.DataFrame({"respondent": range(20), "usual": usual}), draws=300, tune=300, retries=0)
     (name, score), *others = leave_one_out(result.posterior).items()
-    assert (name, score.counted, others) == ("habits", 20, [])
+    assert (name, score.n_data_points, others) == ("habits", 20, [])
     law = stats.gamma(5, scale=1 / (5 * result.draws("rate").to_numpy()))
     chances = law.cdf(usual + 0.25) - law.cdf(usual - 0.25)
     np.testing.assert_allclose(result.posterior["log_likelihood"]["habits"], np.log(chances), atol=1e-6)
+
+
+def test_a_large_survey_is_stored_in_single_precision(monkeypatch):
+    monkeypatch.setattr("hivbayes.behaviour.fit.LARGE_SURVEY", 10)
+    result = fit(pd.DataFrame({"respondent": range(20), "usual": 7}), draws=50, tune=50, retries=0)
+    assert result.draws("rate").dtype == result.posterior["log_likelihood"]["habits"].dtype == np.float32
+    assert result.posterior["sample_stats"]["diverging"].dtype == bool
 
 
 def test_the_demo_anonymous_saves_no_answer_or_identifier(root, tmp_path):
