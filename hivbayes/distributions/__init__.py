@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hivbayes.distributions.bounded import LogUniform
     from hivbayes.distributions.counts import CensoredCounts, Counts
+    from hivbayes.distributions.proportions import BetaBinomialCounts
     from hivbayes.distributions.smoothness import (
         FirstDifferences,
         LiaoBrookmeyer,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "BetaBinomialCounts",
     "CensoredCounts",
     "Counts",
     "FirstDifferences",
@@ -32,6 +34,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "BetaBinomialCounts": "proportions",
     "CensoredCounts": "counts",
     "Counts": "counts",
     "FirstDifferences": "smoothness",
