@@ -54,15 +54,18 @@ def read_inputs(
     *,
     keep_others: bool = False,
 ) -> Inputs:
-    """Of the reading options, those on how text and numbers are written apply to the further tables too."""
     main = read_table(source, [*columns, *extra], options)
-    common = ReadOptions(encoding=options.encoding, decimal=options.decimal)
-    optional = [replace(column, required=False) for column in extra]
-    given = {name: (path, layout) for name, (path, layout) in others.items() if path is not None}
-    return Inputs(
-        main,
-        {
-            name: read_table(path, [*layout, *optional], common, keep_others=keep_others)
-            for name, (path, layout) in given.items()
-        },
-    )
+    return Inputs(main, read_others(others, options, extra, keep_others=keep_others))
+
+
+def read_others(
+    others: Layouts, options: ReadOptions, extra: Sequence[Column], *, keep_others: bool = False
+) -> dict[str, Table]:
+    """Of the reading options, those on how text and numbers are written apply to the further tables too."""
+    common, tables = ReadOptions(encoding=options.encoding, decimal=options.decimal), {}
+    for name, (source, layout) in others.items():
+        own = {column.name for column in layout}
+        optional = [replace(column, required=False) for column in extra if column.name not in own]
+        if source is not None:
+            tables[name] = read_table(source, [*layout, *optional], common, keep_others=keep_others)
+    return tables
