@@ -20,8 +20,8 @@ from hivbayes.national.aem.equations import ROUTES
 
 def replicate(number: int, behaviour: Path) -> dict[str, float]:
     random, inputs = np.random.default_rng(number), simulate.yearly_inputs(simulate.example_behaviour())
-    truth = {name: random.lognormal(np.log(p.median), p.log_sd) for name, p in priors.PRIORS.items()}
-    samples = simulate.samples(truth, inputs, random)
+    truth = {name: random.lognormal(*p.prior.coefficients) for name, p in priors.PRIORS.items()}
+    samples = simulate.simulate(truth, inputs, random)
     result = hivbayes.analyse(
         "aem", samples, behaviour=behaviour, seed=number, draws=400, tune=400, retries=1, jobs=1
     )

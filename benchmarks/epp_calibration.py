@@ -24,7 +24,7 @@ def replicate(number: int, curve: str, folder: Path) -> dict[str, float]:
     random = np.random.default_rng(number)
     turn = random.uniform(1991, 1997)
     truth = simulate.epidemic(random.uniform(10, 14.5) / (turn - 1975), random.uniform(0.06, 0.13), turn)
-    sites = simulate.sites(truth["prevalence_pct"], random, count=int(random.integers(3, 16)))
+    sites = simulate.simulate(truth["prevalence_pct"], random, count=int(random.integers(3, 16)))
     simulate.surveys(truth["prevalence_pct"], random).to_csv(folder / "surveys.csv", index=False)
     simulate.ART.to_csv(folder / "art.csv", index=False)
     surveys = None if number % 2 else folder / "surveys.csv"

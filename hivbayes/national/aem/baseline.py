@@ -7,10 +7,10 @@ from hivbayes.national.aem.data import Setting
 from hivbayes.sampling.search import minimise
 
 
-def standardised_gaps(setting: Setting, prevalence: np.ndarray, noise: float) -> np.ndarray:
+def standardised_gaps(setting: Setting, prevalence: np.ndarray) -> np.ndarray:
     """Each sample's logit less that of `prevalence` (..., year, group), over its standard error."""
     tested, share = setting.samples["n"].to_numpy(), setting.samples["prevalence_pct"].to_numpy() / 100
-    expected = prevalence[..., *setting.cells]
+    expected, noise = prevalence[..., *setting.cells], setting.priors["noise"].median
     positive, negative = tested * share + 0.5, tested * (1 - share) + 0.5
     fitted = np.log((tested * expected + 0.5) / (tested * np.maximum(1 - expected, 0) + 0.5))
     return (np.log(positive / negative) - fitted) / np.sqrt(1 / positive + 1 / negative + noise**2)
@@ -21,17 +21,14 @@ def fit_scores(setting: Setting) -> np.ndarray:
 
     The scores count as residuals too: prevalence alone cannot tell a risk from its cofactors.
     """
-    seeds, (times, inputs) = equations.seeding(setting.inputs), equations.schedule(setting.inputs)
-    halves = 2 * len(setting.fitted_inputs)
+    seeds, schedule = equations.seeding(setting.inputs), equations.schedule(setting.inputs, setting.last_year)
 
     def residuals(scores: np.ndarray) -> np.ndarray:
-        values = setting.medians * np.exp(setting.log_sds * scores)
+        values = setting.values(scores)
         initial, constants = equations.first_state(values, seeds), values[:, : priors.CONSTANTS]
-        states = equations.SYSTEM.solve(
-            initial, constants, times[: halves + 1], inputs[:halves], strict=False
-        )
+        states = equations.SYSTEM.solve(initial, constants, *schedule, strict=False)
         with np.errstate(invalid="ignore"):
-            gaps = standardised_gaps(setting, equations.prevalence(states), setting.medians[priors.NOISE])
+            gaps = standardised_gaps(setting, equations.prevalence(states))
         return np.hstack([np.nan_to_num(gaps, nan=1e3), scores])
 
     return minimise(residuals, np.random.default_rng(0).normal(size=(400, len(priors.PRIORS))), (-8, 8))

@@ -2,21 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hivbayes.distributions.priors import Prior
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.national.aem import behaviour, priors
 from hivbayes.national.aem.behaviour import GROUPS, KEY_GROUPS
 from hivbayes.national.aem.options import AemOptions
-from hivbayes.national.epp.data import measured_samples
+from hivbayes.national.samples import measured_samples, modelled_years
 from hivbayes.results.inputs import Inputs, read_inputs
 from hivbayes.tables import Column, Table
 from hivbayes.tables.vocabulary import key
 
-DEFAULT_START, MOST_YEARS = 1985, 100
+DEFAULT_START = 1985
 PREVALENCE = (
     Column("group", "text"),
     behaviour.YEAR,
@@ -39,15 +41,14 @@ _SPELLINGS = {key(name): name for name in GROUPS} | {
 class Setting:
     """`inputs` and each of `scenarios` have a row for every year. `assumed` are the defaults among them.
 
-    `samples` has the columns group, year, prevalence_pct and n. `medians` and `log_sds` follow `PRIORS`.
+    `samples` has the columns group, year, prevalence_pct and n. `priors` are in the order of `PRIORS`.
     """
 
     samples: pd.DataFrame
     inputs: pd.DataFrame
     assumed: Mapping[str, float]
     scenarios: Mapping[str, pd.DataFrame]
-    medians: np.ndarray
-    log_sds: np.ndarray
+    priors: Mapping[str, Prior]
     warnings: tuple[str, ...]
 
     @property
@@ -63,9 +64,12 @@ class Setting:
     def last_year(self) -> int:
         return int(self.samples["year"].max())
 
-    @property
-    def fitted_inputs(self) -> pd.DataFrame:
-        return self.inputs.loc[: self.last_year]
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        """The parameters (..., parameter) that have these standard scores under their priors."""
+        columns = zip(self.priors.values(), np.moveaxis(scores, -1, 0), strict=True)
+        return np.stack(
+            [prior.value(score, *prior.coefficients) + 0 * score for prior, score in columns], axis=-1
+        )
 
     @property
     def cells(self) -> tuple[np.ndarray, np.ndarray]:
@@ -85,31 +89,26 @@ def read(source: Any, options: AemOptions, extra: Sequence[Column] = ()) -> Inpu
 def prepare(inputs: Inputs, options: AemOptions) -> Setting:
     warnings: list[str] = []
     samples = _samples(inputs.main, warnings)
-    first, last = int(samples["year"].min()), int(samples["year"].max())
-    start = options.start or min(DEFAULT_START, first - 5)
-    if start >= first:
-        raise InputError(f"--start {start} is not before the first data, of {first}. Give an earlier year.")
-    if last - start > MOST_YEARS:
-        raise InputError(f"{start} to {last} is more than {MOST_YEARS} years. Check the years and --start.")
+    years = modelled_years(samples["year"], options.start, DEFAULT_START, options.forecast)
+    source = options.behaviour.name if isinstance(options.behaviour, Path) else "--behaviour"
     if "behaviour" not in inputs.others:
-        raise InputError(f"{options.behaviour.name} has no rows for this group of --by. Add them.")
+        raise InputError(f"{source} has no rows for this group of --by. Add them.")
     for name, layout in (("behaviour", behaviour.BEHAVIOUR), ("scenarios", behaviour.SCENARIOS)):
         if table := inputs.others.get(name):
             warnings += behaviour.other_columns(table, [column.name for column in layout])
             warnings += behaviour.proportions(table)
-    frame, assumed = behaviour.yearly(
-        inputs.others["behaviour"], np.arange(start, last + options.forecast + 1)
-    )
-    if (since := inputs.others["behaviour"].frame["year"].min()) > start + 5:
+    frame, assumed = behaviour.yearly(inputs.others["behaviour"], years)
+    if (since := inputs.others["behaviour"].frame["year"].min()) > years[0] + 5:
         warnings.append(
             f"Sizes and behaviour are first given for {since}, and are taken to have been the same since "
-            f"{start}. The early epidemic depends on them: add a row for its start."
+            f"{years[0]}. The early epidemic depends on them: add a row for its start."
         )
     scenarios = behaviour.scenarios(inputs.others["scenarios"], frame) if "scenarios" in inputs.others else {}
-    setting = Setting(samples, frame, assumed, scenarios, *priors.choose(options.prior), tuple(warnings))
+    chosen = priors.choose(options.prior, options.baseline_only)
+    setting = Setting(samples, frame, assumed, scenarios, chosen, tuple(warnings))
     if (absent := ~samples["group"].isin(setting.groups)).any():
         name = samples["group"][absent].iloc[0]
-        message = f"{options.behaviour.name} gives no size for {name}. Add that column, or remove these rows."
+        message = f"{source} gives no size for {name}. Add that column, or remove these rows."
         raise inputs.main.error(message, row=absent.idxmax(), column="group")
     return setting
 

@@ -110,9 +110,10 @@ def seeding(frame: pd.DataFrame) -> np.ndarray:
     return present[:, None] * np.eye(STATES)[STAGES * np.array(seeded)]
 
 
-def schedule(frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """Times and inputs by half-years, so that the odd rows of a solution are mid-years."""
-    return frame.index[0] + np.arange(2 * len(frame) + 1) / 2, np.repeat(yearly_inputs(frame), 2, axis=0)
+def schedule(frame: pd.DataFrame, end: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Times and inputs by half-years up to the year `end`. The odd rows of a solution are mid-years."""
+    halves = 2 * len(frame.loc[:end])
+    return frame.index[0] + np.arange(halves + 1) / 2, np.repeat(yearly_inputs(frame), 2, axis=0)[:halves]
 
 
 def first_state(values: Any, seeds: Any) -> Any:

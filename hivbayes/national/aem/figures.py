@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivbayes.national.aem.narrative import LABELS
 from hivbayes.national.aem.priors import PRIORS
-from hivbayes.national.epp.panels import panels
+from hivbayes.national.aem.wording import LABELS
+from hivbayes.national.panels import panels
 from hivbayes.plotting import COLOURS, intervals, legend, new_figure, observations, shade_from, year_axis
 from hivbayes.results import Plot, Result, Section
 

@@ -15,12 +15,15 @@ _BATCH = 250  # draws solved at once; each holds its own copy of the inputs
 
 
 def counts(values: np.ndarray, frame: pd.DataFrame) -> dict[str, np.ndarray]:
-    """People at mid-year and events in the calendar year, as (set, year, group or route) arrays."""
+    """People at mid-year and events in the calendar year, as (set, year, group or route) arrays.
+
+    They are NaN from where the equations cannot be solved.
+    """
     people, parts = behaviour.sizes(frame), []
     seeds, schedule = equations.seeding(frame), equations.schedule(frame)
     for batch in np.array_split(values, -(-len(values) // _BATCH)):
         states = equations.SYSTEM.solve(
-            equations.first_state(batch, seeds), batch[:, : priors.CONSTANTS], *schedule
+            equations.first_state(batch, seeds), batch[:, : priors.CONSTANTS], *schedule, strict=False
         )
         events = np.diff(states[:, ::2], axis=1)
         parts.append(

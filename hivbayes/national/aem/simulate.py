@@ -79,8 +79,11 @@ def as_vector(truth: Mapping[str, float]) -> np.ndarray:
     return np.array([truth[name] for name in priors.PRIORS], dtype=float)
 
 
-def samples(truth: Mapping[str, float], inputs: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
-    """Binomial samples from a prevalence that is off by normal noise on the logit scale."""
+def simulate(truth: Mapping[str, float], inputs: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """A table of prevalence for `aem`, from parameters such as `TRUTH` and what `yearly_inputs` gives.
+
+    Samples are binomial, from a prevalence that is off by normal noise on the logit scale.
+    """
     prevalence = equations.prevalence(equations.SYSTEM.solve(*equations.arguments(as_vector(truth), inputs)))
     rows = []
     for group, (years, tested) in _SURVEILLANCE.items():
@@ -94,5 +97,5 @@ def samples(truth: Mapping[str, float], inputs: pd.DataFrame, random: np.random.
 def example(seed: int = 1) -> dict[str, pd.DataFrame]:
     """The tables of the demo, `data/simulated_aem_NAME.csv`."""
     table = example_behaviour()
-    prevalence = samples(TRUTH, yearly_inputs(table), np.random.default_rng(seed))
+    prevalence = simulate(TRUTH, yearly_inputs(table), np.random.default_rng(seed))
     return {"prevalence": prevalence, "behaviour": table, "scenarios": SCENARIOS}

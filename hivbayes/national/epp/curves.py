@@ -15,6 +15,10 @@ type Arguments = tuple[Any, Any, Any]  # initial state, constants, transmission 
 
 _EDGE = 0.7
 
+# sites
+EXTRA_VARIANCE_MEAN = 0.015
+SITE_VARIANCE_SHAPE, SITE_VARIANCE_SCALE, MOST_SITE_VARIANCE = 0.58, 1 / 93, 0.3
+
 # r-spline
 MOST_TRANSMISSION = 4.0
 FIRST_COEFFICIENT, LAST_COEFFICIENT, COEFFICIENT_SD = -1.5, -3.75, 1.5

@@ -10,12 +10,13 @@ import pandas as pd
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.national.epp import probit
 from hivbayes.national.epp.options import EppOptions
+from hivbayes.national.samples import measured, measured_samples, modelled_years, refuse
 from hivbayes.ode.hiv_stages import stage_rate
 from hivbayes.results.inputs import Inputs, read_inputs
 from hivbayes.tables import Column, Table
 from hivbayes.tables.vocabulary import key
 
-MOST_GROUPS, MOST_ROWS, MOST_YEARS = 30, 20_000, 100
+MOST_GROUPS = 30
 DEFAULT_GROWTH, EXIT_RATE, LEAST_ENTRY = 0.02, 0.025, 0.01
 DEFAULT_START = {"r-spline": 1975, "classic": 1970}
 
@@ -102,7 +103,8 @@ def prepare(inputs: Inputs, options: EppOptions) -> Surveillance:
     surveys = dict.fromkeys(names, sites.iloc[:0])
     if other := inputs.others.get("surveys"):
         surveys = _by_group(other, _surveys(other, warnings), names, warnings, shared=False)
-    years = _years(pd.concat([sites, *surveys.values()])["year"], options)
+    observed = pd.concat([sites, *surveys.values()])["year"]
+    years = modelled_years(observed, options.start, DEFAULT_START[options.curve], options.forecast)
     demography = _demography(inputs.others.get("demography"), names, years, warnings)
     coverage = _coverage(inputs.others.get("art"), names, years, warnings)
     groups = []
@@ -128,41 +130,6 @@ def prepare(inputs: Inputs, options: EppOptions) -> Surveillance:
     return Surveillance(tuple(groups), tuple(warnings))
 
 
-def _measured(table: Table, warnings: list[str]) -> pd.DataFrame:
-    """The rows that are marked as used and have a prevalence."""
-    rows = table.frame[table.frame["used"]] if "used" in table else table.frame
-    if blank := int(rows["prevalence_pct"].isna().sum()):
-        warnings.append(f"{table.name}: rows without an exact prevalence were left out ({blank}).")
-    return rows.dropna(subset="prevalence_pct")
-
-
-def _refuse(table: Table, wrong: pd.Series, column: str, message: str) -> None:
-    if wrong.any():
-        raise table.error(message, row=wrong.idxmax(), column=column)
-
-
-def measured_samples(table: Table, warnings: list[str]) -> pd.DataFrame:
-    """The usable rows of a table of prevalence_pct among n people, by group, site and year."""
-    if len(table.frame) > MOST_ROWS:
-        raise table.error(f"more than {MOST_ROWS:,} rows, the limit. Pool small sites, or use --by.")
-    table.require_unique("group", "site", "year", "used")
-    rows = _measured(table, warnings)
-    if rows.empty:
-        raise table.error("no row is both used and has a prevalence. Fill in at least two years.")
-    cure = "a prevalence needs the number tested, 1 or more. Fill it in, or set used to 0."
-    _refuse(table, ~(rows["n"] >= 1), "n", cure)
-    positives = rows["prevalence_pct"] * rows["n"] / 100
-    if rows["prevalence_pct"].max() < 1 and ((positives > 0) & (positives < 0.5)).mean() > 0.2:
-        raise table.error(
-            "many values amount to less than half a person among those tested, so they look like "
-            "proportions. Give percentages: 12.5 for 0.125.",
-            column="prevalence_pct",
-        )
-    if rows["prevalence_pct"].max() < 1:
-        warnings.append(f"{table.name}: every prevalence is below 1%. Check that they are percentages.")
-    return rows
-
-
 def _sites(table: Table, warnings: list[str]) -> pd.DataFrame:
     rows = measured_samples(table, warnings)
     value, variance = probit.from_sample(rows["prevalence_pct"].to_numpy() / 100, rows["n"].to_numpy())
@@ -171,11 +138,11 @@ def _sites(table: Table, warnings: list[str]) -> pd.DataFrame:
 
 def _surveys(table: Table, warnings: list[str]) -> pd.DataFrame:
     table.require_unique("group", "year", "used")
-    rows = _measured(table, warnings)
+    rows = measured(table, warnings)
     error, tested = (rows.get(name, rows["year"] * np.nan) for name in ("se_pct", "n"))
     exact = (error > 0) & rows["prevalence_pct"].between(0, 100, inclusive="neither")
     cure = "a survey needs se_pct above 0, or its effective sample size n (always, at 0% or 100%). Give one."
-    _refuse(table, ~exact & ~(tested >= 1), "se_pct", cure)
+    refuse(table, ~exact & ~(tested >= 1), "se_pct", cure)
     share = rows["prevalence_pct"].to_numpy() / 100
     with np.errstate(all="ignore"):
         value, variance = np.where(
@@ -207,16 +174,6 @@ def _by_group(
             raise table.error(str(unknown_name("group", strays[0], names)), row=rows.index[0], column="group")
         warnings.append(f"{table.name}: {', '.join(strays)} has no sites, and is in no estimate or sum.")
     return {name: rows[labels == name] for name in names}
-
-
-def _years(observed: pd.Series, options: EppOptions) -> np.ndarray:
-    first, last = int(observed.min()), int(observed.max())
-    start = options.start or min(DEFAULT_START[options.curve], first - 5)
-    if start >= first:
-        raise InputError(f"--start {start} is not before the first data, of {first}. Give an earlier year.")
-    if last - start > MOST_YEARS:
-        raise InputError(f"{start} to {last} is more than {MOST_YEARS} years. Check the years and --start.")
-    return np.arange(start, last + options.forecast + 1)
 
 
 def _series(rows: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from hivbayes.national.epp.panels import panels
+from hivbayes.national.panels import panels
 from hivbayes.plotting import POSTERIOR, new_figure, year_axis
 from hivbayes.results import Plot, Result, Section
 

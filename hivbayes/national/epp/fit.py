@@ -1,83 +1,49 @@
 """The command `epp`."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from hivbayes.national.epp import baseline, narrative, projection
+from hivbayes.national.epp import baseline, pooling, projection, wording
+from hivbayes.national.epp.cautions import cautions, inaccuracy, misfits
 from hivbayes.national.epp.data import Group, prepare, read
+from hivbayes.national.epp.figures import sections
 from hivbayes.national.epp.options import EppOptions
-from hivbayes.results import Command, Result, Section, point_estimates, summarise
+from hivbayes.results import Command, Result, point_estimates, summarise
 from hivbayes.results.estimates import join
 from hivbayes.results.inputs import Inputs
 from hivbayes.sampling import Plan
 
-if TYPE_CHECKING:
-    import pymc as pm
-
-PARAMETERS = (
-    "start_year",
-    "transmission_rate",
-    "at_risk_share",
-    "recruitment",
-    "site_bias",
-    "survival_years",
-)
-_MOST_ERROR, _EXPLOSIVE_GROWTH = 0.02, 2 * np.log(2)
+_CLASSIC = "start_year", "transmission_rate", "at_risk_share", "recruitment"
+QUANTITIES = *projection.RATES, *projection.COUNTS, *_CLASSIC, "site_bias", "survival_years"
 
 
-def model(inputs: Inputs, options: EppOptions) -> "pm.Model":
-    """With several groups, their variables are named `group1::...`, `group2::...` in the file's order."""
-    import pymc as pm
-
-    from hivbayes.national.epp.model import build
-
-    groups = prepare(inputs, options).groups
-    if len(groups) == 1:
-        return build(groups[0], options)
-    with pm.Model() as whole:
-        for number, group in enumerate(groups, 1):
-            build(group, options, f"group{number}")
-    return whole
+def plan(inputs: Inputs, options: EppOptions) -> Plan:
+    return pooling.plan_groups(prepare(inputs, options).groups, options)
 
 
 def fit(inputs: Inputs, options: EppOptions) -> Result:
     data = prepare(inputs, options)
-    groups, sampled = data.groups, None
+    groups, sampled, estimates = data.groups, None, []
     best = [baseline.fit_classic(group, priors=False) for group in groups]
-    estimates, warnings = (
-        list(_classical(groups, best)),
-        [*data.warnings, *narrative.cautions(groups, options)],
-    )
-    if abrupt := [g for g, point in zip(groups, best, strict=True) if np.exp(point[1]) > _EXPLOSIVE_GROWTH]:
-        warnings.append(
-            f"The least-squares curve for {narrative.named(abrupt)} doubles in under six months at first, as "
-            "it does when no data show the rise. Do not quote its early years."
-        )
+    warnings = [*data.warnings, *cautions(groups, options, best)]
     if not options.baseline_only:
-        from hivbayes.national.epp.pooling import integration_error, sample_groups
-
-        sampled = sample_groups(groups, options)
-        estimates[:0] = _summaries(sampled.posterior, options.level)
-        warnings += narrative.misfits(groups, sampled.posterior)
-        if (error := max(integration_error(group, sampled, options) for group in groups)) > _MOST_ERROR:
-            warnings.append(
-                f"The epidemic is so fast that its equations are solved only to {error:.0%}. "
-                "Check the data, --start and the entry rate."
-            )
-    rows = join(estimates)
+        sampled = pooling.sample_groups(groups, options)
+        posterior = sampled.posterior
+        estimates = [summarise(posterior[name], options.level) for name in QUANTITIES if name in posterior]
+        warnings += misfits(groups, posterior)
+        warnings += inaccuracy(max(pooling.integration_error(group, sampled, options) for group in groups))
+    rows = join([*estimates, *_classical(groups, best)])
     return Result.build(
         "epp",
         options,
         inputs.tables,
         sampled,
         [rows],
-        summary=narrative.summary(groups, rows, options),
-        methods=narrative.methods(groups, options),
-        references=narrative.REFERENCES,
+        summary=wording.summary(groups, rows, options),
+        methods=wording.methods(groups, options),
+        references=wording.REFERENCES,
         warnings=warnings,
         tables=_observations(groups),
         details={
@@ -85,11 +51,6 @@ def fit(inputs: Inputs, options: EppOptions) -> Result:
             "last_year": groups[0].years[-1] - options.forecast,
         },
     )
-
-
-def _summaries(posterior: xr.Dataset, level: float) -> list[pd.DataFrame]:
-    names = *projection.RATES, *projection.COUNTS, *PARAMETERS
-    return [summarise(posterior[name], level) for name in names if name in posterior]
 
 
 def _classical(groups: Sequence[Group], points: Sequence[np.ndarray]) -> Iterator[pd.DataFrame]:
@@ -119,18 +80,12 @@ def _observations(groups: Sequence[Group]) -> dict[str, pd.DataFrame]:
     return {"sites": pd.concat(sites), "surveys": pd.concat(surveys)}
 
 
-def sections(result: Result) -> list[Section]:
-    from hivbayes.national.epp import figures
-
-    return figures.sections(result)
-
-
 COMMAND = Command(
     "Prevalence and incidence from sentinel surveillance",
     EppOptions,
     read,
     fit,
-    lambda table, options: Plan(model(table, options)),
+    plan,
     sections,
     headline="prevalence_pct",
     additive=projection.COUNTS,

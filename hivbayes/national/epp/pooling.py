@@ -3,11 +3,12 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from hivbayes.national.epp import model, projection
+from hivbayes.national.epp import projection
 from hivbayes.national.epp.data import Group
 from hivbayes.national.epp.options import EppOptions
 from hivbayes.sampling import Check, Fit, Plan, Tuning, sample
@@ -22,17 +23,34 @@ def _seed(group: Group, options: EppOptions) -> int:
     return int(np.random.SeedSequence([options.seed, zlib.crc32(group.name.encode())]).generate_state(1)[0])
 
 
+def plan_groups(groups: Sequence[Group], options: EppOptions) -> Plan:
+    """Of several groups, the variables are named `group1::...`, `group2::...` in the file's order."""
+    import pymc as pm
+
+    from hivbayes.national.epp.coordinates import choose_coordinates
+    from hivbayes.national.epp.model import build_model
+
+    if len(groups) == 1:
+        project = partial(projection.project, groups[0], seed=_seed(groups[0], options))
+        coordinates = partial(choose_coordinates, {"": groups[0]}, options)
+        return Plan(build_model(groups[0], options), coordinates, _TUNING, project)
+    named = {f"group{number}::": group for number, group in enumerate(groups, 1)}
+    with pm.Model() as whole:
+        for prefix, group in named.items():
+            build_model(group, options, prefix.rstrip(":"))
+
+    def derive(draws: xr.Dataset) -> xr.Dataset:
+        parts = []
+        for prefix, group in named.items():
+            own = {name.removeprefix(prefix): draws[name] for name in map(str, draws) if prefix in name}
+            parts.append(projection.project(group, xr.Dataset(own), _seed(group, options)))
+        return _yearly(groups, parts)
+
+    return Plan(whole, partial(choose_coordinates, named, options), _TUNING, derive)
+
+
 def _sample(group: Group, options: EppOptions) -> Fit:
-    seed = _seed(group, options)
-
-    def derive(posterior: xr.Dataset) -> xr.Dataset:
-        return projection.project(group, posterior, seed)[list(projection.RATES)]
-
-    own = options.model_copy(update={"seed": seed})
-    fit = sample(Plan(model.build(group, options), tuning=_TUNING, derive=derive), own)
-    # The counts follow from the rates that were checked.
-    fit.tree["posterior"] = fit.posterior.assign(projection.project(group, fit.posterior, seed))
-    return fit
+    return sample(plan_groups([group], options), options.model_copy(update={"seed": _seed(group, options)}))
 
 
 def sample_groups(groups: Sequence[Group], options: EppOptions) -> Fit:
@@ -59,21 +77,22 @@ def integration_error(group: Group, fit: Fit, options: EppOptions) -> float:
 
 
 def _pool(groups: Sequence[Group], fits: Sequence[Fit]) -> Fit:
-    fewest = min(fit.posterior.sizes["draw"] for fit in fits)
-
     def parts(name: str) -> list[xr.Dataset]:
         datasets = [fit.tree[name].to_dataset() for fit in fits]
-        return [_thin(dataset, fewest) if "draw" in dataset.dims else dataset for dataset in datasets]
+        fewest = min(dataset.sizes.get("draw", 0) for dataset in datasets)
+        return [_thin(dataset, fewest) for dataset in datasets] if fewest else datasets
 
-    posterior = _posterior(groups, parts("posterior"))
+    posterior = _joined(groups, parts("posterior"))
     statistics = xr.concat(parts("sample_stats"), "part")
     tree = {
         "posterior": posterior,
+        "prior": _joined(groups, parts("prior")),
+        "log_prior": xr.concat(parts("log_prior"), "part").sum("part", skipna=False, keep_attrs=True),
         "sample_stats": statistics[["energy", "logp", "n_steps"]]
         .sum("part")
         .assign(diverging=statistics["diverging"].any("part")),
     }
-    for name in ("log_likelihood", "posterior_predictive", "observed_data"):
+    for name in ("log_likelihood", "posterior_predictive", "prior_predictive", "observed_data"):
         joined = {
             variable: xr.concat([part[variable].drop_vars(rows) for part in parts(name)], rows)
             for variable, rows in _ROWS.items()
@@ -104,7 +123,9 @@ def _checks(groups: Sequence[Group], fits: Sequence[Fit], posterior: xr.Dataset)
         ]
         found.append([replace(check, where=place) for check, place in zip(checks, places, strict=True)])
     if posterior.sizes["group"] > len(groups):
-        found.append(list(check_convergence(posterior[list(projection.RATES)].sel(group=""), 0)))
+        found.append(
+            list(check_convergence(posterior[[*projection.RATES, *projection.COUNTS]].sel(group=""), 0))
+        )
     return tuple(max(alike, key=_badness) for alike in zip(*found, strict=True))
 
 
@@ -121,24 +142,29 @@ def _thin(dataset: xr.Dataset, count: int) -> xr.Dataset:
     return dataset.isel(draw=evenly).assign_coords(draw=np.arange(count))
 
 
-def _posterior(groups: Sequence[Group], parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Yearly quantities lie along `group`, with the sum under "", and parameters along `fitted_group`."""
-    names, everything = [group.name for group in groups], [*projection.RATES, *projection.COUNTS]
-    by_site = [
-        part[["site_effect", "site_score"]].assign_coords(
-            site=[f"{name}/{site}" if name else site for site in part["site"].to_numpy()]
+def _yearly(groups: Sequence[Group], parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Yearly quantities along `group`, with the sum under ""."""
+    labels, reported = (
+        [group.name for group in groups],
+        projection.RATES + projection.COUNTS * groups[0].sized,
+    )
+    series = [{name: part[name].to_numpy() for name in reported} for part in parts]
+    if groups[0].sized and len(groups) > 1:
+        labels, series = ["", *labels], [dict(projection.national(series, groups)), *series]
+    dims = "chain", "draw", "group", "time"
+    yearly = {name: (dims, np.stack([part[name] for part in series], axis=2)) for name in reported}
+    return xr.Dataset(yearly, {"group": labels, "time": groups[0].years.astype(str)})
+
+
+def _joined(groups: Sequence[Group], parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The groups' draws side by side. Their parameters lie along `fitted_group`."""
+    names, yearly = [group.name for group in groups], _yearly(groups, parts)
+    effects = [
+        part["site_effect"].assign_coords(
+            site=[f"{name}/{site}" if name else site for site in part["site"].data]
         )
         for name, part in zip(names, parts, strict=True)
     ]
-    parameters = xr.concat([part.drop_dims("site").drop_vars(everything) for part in parts], "fitted_group")
-    series = [{name: part[name].to_numpy() for name in everything} for part in parts]
-    labels, reported = names, everything if groups[0].sized else projection.RATES
-    if groups[0].sized and len(groups) > 1:
-        labels, series = ["", *names], [dict(projection.national(series, groups)), *series]
-    dims = "chain", "draw", "group", "time"
-    yearly = {name: (dims, np.stack([part[name] for part in series], axis=2)) for name in reported}
-    return (
-        xr.merge([parameters.transpose("chain", "draw", ...), xr.concat(by_site, "site")])
-        .assign(yearly)
-        .assign_coords(group=labels, fitted_group=names, time=groups[0].years.astype(str))
-    )
+    parameters = xr.concat([part.drop_dims("site").drop_vars(list(yearly)) for part in parts], "fitted_group")
+    parameters = parameters.transpose("chain", "draw", ...).assign_coords(fitted_group=names)
+    return parameters.assign(site_effect=xr.concat(effects, "site")).assign(yearly.data_vars)

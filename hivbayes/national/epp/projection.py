@@ -63,9 +63,11 @@ def arguments(group: Group, posterior: xr.Dataset, seed: int) -> tuple[System, t
 
 
 def project(group: Group, posterior: xr.Dataset, seed: int) -> xr.Dataset:
-    """Every yearly quantity of each draw. Counts are relative to the first population unless it was given."""
+    """Every yearly quantity of each draw. Counts need the group's size."""
     system, solving = arguments(group, posterior, seed)
-    series = dict(yearly(system.solve(*solving), group.population))
+    series = dict(yearly(system.solve(*solving, strict=False), group.population))
+    if not group.sized:
+        series = {name: series[name] for name in RATES}
     if system is SPLINE:
         series["transmission_rate"] = solving[-1][..., np.r_[0, : len(group.entry)], 0]
     variables = {name: (("chain", "draw", "time"), values) for name, values in series.items()}

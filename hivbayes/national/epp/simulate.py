@@ -31,7 +31,7 @@ def epidemic(
     return pd.DataFrame({name: series[name] for name in projection.RATES}, index=YEARS)
 
 
-def sites(
+def simulate(
     prevalence_pct: pd.Series,
     random: np.random.Generator,
     *,
@@ -39,7 +39,10 @@ def sites(
     years: Sequence[int] = range(1990, 2017, 2),
     bias: float = 0.15,
 ) -> pd.DataFrame:
-    """Binomial counts at sites that differ by 0.15 probits, and by 0.07 more each year. Most join late."""
+    """A table of `count` sites for `epp`, from the true prevalence by year, such as `epidemic` gives.
+
+    Counts are binomial. Sites differ by 0.15 probits, and by 0.07 more each year. Most join late.
+    """
     rows = []
     for number in range(count):
         effect, joins = random.normal(0, 0.15), int(random.integers(len(years) // 2)) if number > 1 else 0
@@ -71,7 +74,7 @@ def example(seed: int = 1) -> dict[str, pd.DataFrame]:
         return pd.concat(parts, names=["group"]).reset_index("group").reset_index(drop=True)
 
     return {
-        "sites": grouped({name: sites(truth["prevalence_pct"], random) for name, truth in truths.items()}),
+        "sites": grouped({name: simulate(truth["prevalence_pct"], random) for name, truth in truths.items()}),
         "surveys": grouped(
             {name: surveys(truth["prevalence_pct"], random) for name, truth in truths.items()}
         ),

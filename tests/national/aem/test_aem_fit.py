@@ -6,8 +6,11 @@ import pytest
 from scipy import stats
 
 import hivbayes
+from hivbayes.distributions.priors import between, fixed, lognormal, uniform
 from hivbayes.national.aem import data, equations, priors, projection, simulate
 from hivbayes.national.aem.options import AemOptions
+from hivbayes.sampling.checks import diagnose
+from hivbayes.sampling.graphs import interpreter
 
 EXAMPLE = simulate.example()
 PREVALENCE, BEHAVIOUR, SCENARIOS = (EXAMPLE[name] for name in ("prevalence", "behaviour", "scenarios"))
@@ -18,17 +21,8 @@ def demo(root):
     return hivbayes.run(root / "models/aem.toml", draws=400, tune=300, jobs=1)
 
 
-@pytest.fixture
-def files(tmp_path):
-    def write(**given):
-        options = {"behaviour": BEHAVIOUR} | given
-        for name, value in options.items():
-            if isinstance(value, pd.DataFrame):
-                value.to_csv(path := tmp_path / f"{name}.csv", index=False)
-                options[name] = path
-        return options
-
-    return write
+def tables(**given):
+    return {"behaviour": BEHAVIOUR} | given
 
 
 def prepare(options):
@@ -43,7 +37,9 @@ def test_the_parameters_are_recovered(demo):
         _, lower, upper = demo.select(name).iloc[0]
         assert lower < true < upper, name
     for name in ("risk_male_to_female", "risk_anal", "risk_needle"):
-        assert np.log(demo.draws("parameters").sel(parameter=name)).std() < priors.PRIORS[name].log_sd / 3
+        assert (
+            np.log(demo.draws("parameters").sel(parameter=name)).std() < priors.PRIORS[name].prior.second / 3
+        )
 
 
 @pytest.mark.parametrize("route", equations.ROUTES)
@@ -94,8 +90,8 @@ def test_a_saved_result_is_redrawn(demo, tmp_path):
     assert (tmp_path / "figures/scenarios.png").exists()
 
 
-def test_absent_groups_are_left_out_and_placeholders_are_named(files):
-    options = files(behaviour=BEHAVIOUR[["year", "women", "men", "pwid", "injections", "sharing_pct"]])
+def test_absent_groups_are_left_out_and_placeholders_are_named():
+    options = tables(behaviour=BEHAVIOUR[["year", "women", "men", "pwid", "injections", "sharing_pct"]])
     result = hivbayes.analyse(
         "aem", PREVALENCE.query("group == 'pwid'").assign(group="IDU"), baseline_only=True, **options
     )
@@ -112,16 +108,16 @@ def test_absent_groups_are_left_out_and_placeholders_are_named(files):
     assert "spouse_acts 40" in result.warnings[0]
 
 
-def test_behaviour_that_cannot_give_the_prevalence_is_warned_of(files):
-    options = files(behaviour=BEHAVIOUR.assign(sharing_pct=0.1))
+def test_behaviour_that_cannot_give_the_prevalence_is_warned_of():
+    options = tables(behaviour=BEHAVIOUR.assign(sharing_pct=0.1))
     warnings = " ".join(hivbayes.analyse("aem", PREVALENCE, baseline_only=True, **options).warnings)
     assert "sharing_pct is always below 1%" in warnings
     assert "risk_needle" in warnings or "does not follow the prevalence of pwid" in warnings
 
 
-def test_by_gives_each_region_its_own_behaviour(files):
+def test_by_gives_each_region_its_own_behaviour():
     doubled = BEHAVIOUR.assign(**{name: 2 * BEHAVIOUR[name] for name in data.behaviour.SIZES})
-    options = files(behaviour=pd.concat([BEHAVIOUR.assign(region="a"), doubled.assign(region="b")]))
+    options = tables(behaviour=pd.concat([BEHAVIOUR.assign(region="a"), doubled.assign(region="b")]))
     both = pd.concat([PREVALENCE.assign(region=name) for name in "ab"])
     result = hivbayes.analyse("aem", both, by="region", baseline_only=True, jobs=1, **options)
     small, large = (
@@ -130,8 +126,8 @@ def test_by_gives_each_region_its_own_behaviour(files):
     assert large == pytest.approx(2 * small, rel=1e-3)
 
 
-def test_a_scenario_leaves_the_usual_path_in_its_first_year(files):
-    setting = prepare(files(scenarios=SCENARIOS, prior="risk_needle=0.008,0"))
+def test_a_scenario_leaves_the_usual_path_in_its_first_year():
+    setting = prepare(tables(scenarios=SCENARIOS))
     assert list(setting.scenarios["More condoms"].loc[2020:2025, "sex_work_condom_pct"]) == [
         75,
         80,
@@ -141,7 +137,44 @@ def test_a_scenario_leaves_the_usual_path_in_its_first_year(files):
         92,
     ]
     assert setting.scenarios["More condoms"]["sharing_pct"].equals(setting.inputs["sharing_pct"])
-    assert (setting.medians[3], setting.log_sds[3]) == (0.008, 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "prior"),
+    [
+        ("0.008,0", fixed(0.008)),
+        ("0.008,0.3", lognormal(0.008, 0.3)),
+        ("0.008", lognormal(0.008, 0.7)),
+        ("lognormal:median=0.008,sigma=0.3", lognormal(0.008, 0.3)),
+        ("0.004..0.016", between(0.004, 0.016)),
+        ("uniform:low=0,high=0.02", uniform(0, 0.02)),
+    ],
+)
+def test_a_prior_is_read_in_either_syntax(text, prior):
+    assert prepare(tables(prior=f"risk_needle={text}")).priors["risk_needle"] == prior
+
+
+def test_bounded_and_fixed_priors_reach_the_model():
+    given = ["risk_needle=uniform:low=0.004,high=0.006", "noise=0.1,0"]
+    model = hivbayes.build_model("aem", PREVALENCE, **tables(prior=given))
+    draw = interpreter([], [model["parameters"]], random_seed=1)
+    drawn = pd.DataFrame([draw()[0] for _ in range(300)], columns=list(priors.PRIORS))
+    assert (drawn["noise"] == 0.1).all()
+    assert stats.kstest(drawn["risk_needle"], stats.uniform(0.004, 0.002).cdf).pvalue > 0.01
+
+
+def test_named_parameters_have_their_stated_priors(demo):
+    named = demo.draws("risk_needle")
+    assert np.array_equal(named, demo.draws("parameters").sel(parameter="risk_needle"))
+    expected = stats.lognorm.logpdf(named, 0.7, scale=0.0063)
+    assert demo.posterior["log_prior"]["risk_needle"].to_numpy() == pytest.approx(expected)
+    assert np.log(demo.posterior["prior"]["seed_msm"]).std() == pytest.approx(2, rel=0.12)
+
+
+def test_the_checks_cover_every_stored_variable(demo):
+    assert demo.checks[1].value == pytest.approx(
+        diagnose(demo.posterior["posterior"].to_dataset())["ess_bulk"].min()
+    )
 
 
 @pytest.mark.parametrize(
@@ -162,11 +195,14 @@ def test_a_scenario_leaves_the_usual_path_in_its_first_year(files):
         ({"scenarios": SCENARIOS.drop(columns="sharing_pct")}, "'Less sharing' changes nothing"),
         ({"prior": "needle=0.01"}, "Did you mean 'risk_needle'"),
         ({"prior": "risk_needle=63"}, "up to 0.1"),
+        ({"prior": "risk_needle=normal:mean=0.01,sd=0.01"}, "above 0"),
+        ({"prior": "risk_needle=0.01,-1"}, "risk_needle=0.01,-1 cannot be used"),
+        ({"prior": dict.fromkeys(priors.PRIORS, "0.01,0")}, "fixes every parameter"),
     ],
 )
-def test_bad_input_is_refused(files, given, message):
+def test_bad_input_is_refused(given, message):
     with pytest.raises(hivbayes.InputError, match=message):
-        prepare(files(**given))
+        prepare(tables(**given))
 
 
 def test_the_bundled_data_are_the_simulators(root):

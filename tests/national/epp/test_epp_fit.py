@@ -8,10 +8,11 @@ import pytest
 from scipy import stats
 
 import hivbayes
-from hivbayes.national.epp import data, narrative, pooling, simulate
+from hivbayes.national.epp import cautions, data, pooling, simulate
 from hivbayes.national.epp.options import EppOptions
-from hivbayes.sampling import Plan
+from hivbayes.sampling import sample_prior
 from hivbayes.sampling.cache import CachedSampler
+from hivbayes.sampling.checks import diagnose
 from hivbayes.sampling.target import build_target
 
 SHORT = {"draws": 400, "tune": 400, "jobs": 1}
@@ -68,29 +69,60 @@ def test_the_reported_curve_is_the_one_that_the_likelihood_saw(demo):
     assert stored == pytest.approx(stats.norm.logpdf(seen, mean, np.sqrt(variance)), abs=1e-6)
 
 
-def test_site_scores_are_standard_normal_and_the_gradient_is_exact(demo, root):
-    scores = demo.draws("site_score")
-    assert abs(scores.mean()) < 0.03 and scores.std() == pytest.approx(1, abs=0.03)
-    compiled = CachedSampler(
-        build_target(
-            Plan(hivbayes.build_model("epp", root / "data/simulated_epp_sites.csv", where="group=Rural"))
-        )
-    )
+def test_the_samplers_coordinates_keep_the_density_and_the_gradient_is_exact(groups, demo):
+    """The Jacobian is that of finite differences. The sampler's density exceeds the model's by its log."""
+    target = build_target(pooling.plan_groups(groups[1:], EppOptions.parse(demo.options)))
+    compiled = CachedSampler(target)
     point, steps = compiled.start + 0.1, 1e-5 * np.eye(len(compiled.start))
     slopes = (compiled.density(point + steps)[0] - compiled.density(point - steps)[0]) / 2e-5
     assert compiled.density(point[None])[1][0] == pytest.approx(slopes, rel=1e-4, abs=1e-4)
+    jacobian = (compiled.constrain(point + steps) - compiled.constrain(point - steps)) / 2e-5
+    terms = [
+        value.sum() for (kind, _), value in compiled.record(point[None]).items() if kind.startswith("log_")
+    ]
+    expected = sum(terms) + np.linalg.slogdet(jacobian)[1]
+    assert compiled.density(point[None])[0][0] == pytest.approx(expected, abs=1e-5)
 
 
-def test_several_groups_make_one_model(root):
-    model = hivbayes.build_model("epp", root / "data/simulated_epp_sites.csv")
-    assert {"group1::sites", "group2::sites"} <= {variable.name for variable in model.observed_RVs}
+def test_the_pooled_result_holds_the_priors_of_both_groups(demo):
+    draw, tree = demo.posterior["posterior"].to_dataset().isel(chain=1, draw=7), demo.posterior
+    variance, law = draw["site_variance"].to_numpy(), stats.invgamma(0.58, scale=1 / 93)
+    expected = {
+        "survival_years": stats.lognorm.logpdf(draw["survival_years"], 0.1, scale=11),
+        "site_bias": stats.norm.logpdf(draw["site_bias"], 0.15, 1),
+        "extra_variance": stats.expon.logpdf(draw["extra_variance"], scale=0.015),
+        "site_variance": law.logpdf(variance) - law.logcdf(0.3),
+        "site_effect": stats.norm.logpdf(draw["site_effect"], 0, np.repeat(variance, 12) ** 0.5),
+    }
+    for name, terms in expected.items():
+        assert float(tree["log_prior"][name][1, 7]) == pytest.approx(terms.sum(), abs=1e-6), name
+    assert set(tree["prior"].data_vars) == set(tree["posterior"].data_vars)
+    drawn = tree["prior"]["site_variance"].to_numpy().ravel()
+    assert stats.kstest(drawn, lambda x: law.cdf(x) / law.cdf(0.3)).pvalue > 0.01
+    assert tree["prior_predictive"]["sites"].shape == (1, 400, len(demo.tables["sites"]))
+
+
+def test_the_checks_cover_every_stored_variable(demo):
+    assert demo.checks[1].value == pytest.approx(
+        diagnose(demo.posterior["posterior"].to_dataset())["ess_bulk"].min()
+    )
+
+
+def test_several_groups_make_one_model_whose_prior_can_be_drawn(groups):
+    plan = pooling.plan_groups(groups, EppOptions())
+    assert {"group1::sites", "group2::sites"} <= {variable.name for variable in plan.model.observed_RVs}
+    prevalence = sample_prior(plan, EppOptions(chains=2, draws=10))["prior"]["prevalence_pct"].sel(
+        time="2010"
+    )
+    whole, urban, rural = prevalence.to_numpy()[0].T
+    assert whole == pytest.approx(0.4 * urban + 0.6 * rural) and (urban != rural).all()
 
 
 def test_a_survey_far_from_the_curve_is_named(demo, groups):
     moved = replace(
         groups[1], surveys=groups[1].surveys.assign(probit=lambda rows: rows["probit"] + [0, 0.4, 0])
     )
-    (warning,) = narrative.misfits([groups[0], moved], demo.posterior["posterior"].to_dataset())
+    (warning,) = cautions.misfits([groups[0], moved], demo.posterior["posterior"].to_dataset())
     assert "Rural misses the survey of 2010 " in warning
 
 

@@ -117,3 +117,12 @@ def test_the_bundled_data_are_the_simulators(root):
     for name, table in simulate.example().items():
         if name != "truth":
             pd.testing.assert_frame_equal(pd.read_csv(root / f"data/simulated_epp_{name}.csv"), table)
+
+
+def test_the_further_tables_may_be_dataframes(root):
+    tables = simulate.example()
+    given = {name: tables[name] for name in ("surveys", "demography", "art")}
+    found = hivbayes.analyse("epp", tables["sites"], baseline_only=True, forecast=4, **given)
+    pd.testing.assert_frame_equal(
+        found.estimates, hivbayes.run(root / "models/epp.toml", baseline_only=True).estimates
+    )
