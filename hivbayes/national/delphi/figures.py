@@ -1,13 +1,12 @@
 """The sections of a Delphi report."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from functools import partial
 
 from matplotlib.figure import Figure
 
-from hivbayes.plotting import BASELINES, POSTERIOR, legend, new_figure
+from hivbayes.plotting import BASELINES, POSTERIOR, legend, panel_grid
 from hivbayes.results import Plot, Result, Section
 
 _PANELS = 12
@@ -49,10 +48,8 @@ def sections(result: Result) -> list[Section]:
 
 
 def rounds_figure(result: Result, items: Sequence[str]) -> Figure:
-    columns = min(len(items), 2 if len(items) == 4 else 3)
-    rows = math.ceil(len(items) / columns)
-    figure, panels = new_figure(rows, columns, height=0.7 + 1.8 * rows)
-    for axes, item in zip(panels, items, strict=False):
+    figure, panels = panel_grid([textwrap.shorten(item, 60) for item in items])
+    for axes, item in zip(panels, items, strict=True):
         rounds = result.tables["items"][result.tables["items"]["item"] == item]
         places, labels = range(len(rounds)), [str(number) for number in rounds["round"]]
         axes.vlines(places, rounds["lower_quartile"], rounds["upper_quartile"], color=BASELINES[0])
@@ -65,9 +62,7 @@ def rounds_figure(result: Result, items: Sequence[str]) -> Figure:
             axes.plot(len(labels), pooled["estimate"], "o", color=POSTERIOR, markersize=4, label=label)
             labels.append("pooled")
         axes.set_xticks(range(len(labels)), labels)
-        axes.set(title=textwrap.shorten(item, 60), xlabel="Round", xlim=(-0.5, len(labels) - 0.5))
+        axes.set(xlabel="Round", xlim=(-0.5, len(labels) - 0.5))
         axes.yaxis.set_major_formatter("{x:,.10g}")
-    for axes in panels[len(items) :]:
-        axes.remove()
     legend(figure, 2)
     return figure

@@ -6,11 +6,11 @@ from hivbayes.results import Options
 
 
 class DelphiOptions(Options):
-    round: int | None = Field(None, ge=1, description="The last round to use. By default, all are.")
+    round: int | None = Field(default=None, ge=1, description="The last round to use. By default, all are.")
     weights: Literal["both", "authority", "response", "equal"] = Field(
-        "both",
+        default="both",
         description="What an expert's weight reflects: authority, the share of rounds answered, or both.",
     )
     scale: Literal["auto", "linear"] = Field(
-        "auto", description="Pool ratios of positive answers (auto), or differences (linear)."
+        default="auto", description="Pool ratios of positive answers (auto), or differences (linear)."
     )

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from hivbayes.national.delphi.data import is_percentage
+from hivbayes.national.delphi.data import Panel, is_percentage
 
 OWN_RANGE_LEVEL = 0.9
+VAGUE = 100.0  # the reach of the priors, in standard deviations of an item's answers
 type Transform = Callable[[np.ndarray], np.ndarray]
 
 SCALES: dict[str, tuple[Transform, Transform]] = {
@@ -51,7 +52,15 @@ class Pool:
         return SCALES[self.scale][1](self.centre + self.unit * standard)
 
 
-def pool(item: str, answers: pd.DataFrame, linear: bool) -> Pool:
+type Pools = dict[str, Pool]
+
+
+def pool_items(panel: Panel, linear: bool) -> Pools:
+    items = panel.final.groupby("item", sort=False)
+    return {str(item): _pool(str(item), answers, linear) for item, answers in items}
+
+
+def _pool(item: str, answers: pd.DataFrame, linear: bool) -> Pool:
     given = answers[["estimate", "low", "high"]].to_numpy(dtype=float)
     scale = "linear" if linear else choose_scale(item, given[~np.isnan(given)])
     values, low, high = SCALES[scale][0](given).T
