@@ -166,7 +166,7 @@ def workbook(saved, *cells, **options):
 
 
 def test_the_workbook_fills_a_blank_range_with_the_opinion(saved, pooled):
-    result = workbook(saved, "PWID", None, None, 10, 10, draws=5000)
+    result = workbook(pooled, "PWID", None, None, 10, 10, draws=5000)
     assert row(result, "PWID", quantity="living_with_hiv")[1:] == pytest.approx(
         row(pooled, "PWID size")[1:] / 10, rel=0.04
     )

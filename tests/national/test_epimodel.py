@@ -7,6 +7,7 @@ from scipy import integrate, stats
 
 import hivbayes
 from hivbayes import InputError
+from hivbayes.national.epimodel.simulate import simulate
 
 ANCHOR = {"year": 1990, "living_with_hiv": 10_000, "start_year": 1980, "peak_year": 1987.5}
 PEOPLE = {"living_with_hiv_low": 8000, "living_with_hiv_high": 15_000}
@@ -82,9 +83,7 @@ def test_an_uncertain_start_and_law_widen_the_cases():
 
 
 def test_a_known_epidemic_is_recovered_from_a_rough_anchor(tmp_path):
-    random = np.random.default_rng(1)
-    infected = 1980 + random.gamma(5, 2.2, 40_000)
-    died = infected + 11.6 * random.weibull(2.516, 40_000) + random.exponential(1, 40_000)
+    infected, _, died = simulate(np.random.default_rng(1)).to_numpy().T
     guess = 1.1 * np.sum((infected < 1991) & (died > 1991))
     people = {
         "living_with_hiv": guess,
@@ -101,8 +100,18 @@ def test_a_known_epidemic_is_recovered_from_a_rough_anchor(tmp_path):
 def test_the_pymc_model_gives_the_same_curve():
     table, law = pd.DataFrame([ANCHOR | PEOPLE | PEAK]), "weibull:shape=2..3,median=10"
     model = hivbayes.build_model("epimodel", table, incubation=law)
-    deaths = model["deaths"].eval({model["deviates"]: np.zeros(4)}, mode="FAST_COMPILE")
+    medians = {"living_deviate": 0, "start_quantile": 0.5, "peak_deviate": 0, "incubation_deviates": [0]}
+    deaths = model["deaths"].eval(medians, mode="FAST_COMPILE")
     assert deaths == pytest.approx(classical(run(incubation=law, baseline_only=True), "deaths"))
+
+
+def test_direct_draws_hold_their_log_prior_and_are_their_own_prior():
+    tree = run(PEOPLE).posterior
+    ratio = np.log(tree["posterior"]["living_with_hiv"].sel(time="1990").to_numpy() / 10_000)
+    deviate = stats.norm.ppf(0.975) * ratio / np.where(ratio > 0, np.log(1.5), -np.log(0.8))
+    assert tree["log_prior"]["living_deviate"].to_numpy() == pytest.approx(stats.norm.logpdf(deviate))
+    living = tree["prior"]["living_with_hiv"].sel(time="1990")
+    assert np.quantile(living, [0.025, 0.975]) == pytest.approx([8000, 15_000], rel=0.05)
 
 
 def test_regions_add_up():

@@ -64,6 +64,14 @@ def test_posterior_carries_the_prevalence_range_that_the_bounds_ignore():
     assert result.tables["uncertainty"].iloc[0].tolist() == ["A", "prevalence", 100]
 
 
+def test_direct_draws_hold_their_log_prior():
+    tree = run(pd.DataFrame([("A", 900, 1600, 10, 10)], columns=HEADERS)).posterior
+    root = np.sqrt(10 * tree["posterior"]["living_with_hiv"].sel(group="A").to_numpy())
+    expected = stats.norm.logpdf((root - 35) / 5 * stats.norm.ppf(0.975))
+    assert tree["log_prior"]["size_error"].to_numpy() == pytest.approx(expected)
+    assert tree["prior"]["living_with_hiv"].sizes["draw"] == 1000
+
+
 def test_exact_inputs_give_the_component_method():
     result = run(pd.DataFrame([("A", 1000, 1000, 10, 10), ("B", 500, 500, 0, 0)], columns=HEADERS))
     assert row(result, "total") == pytest.approx([100, 100, 100])
@@ -137,7 +145,10 @@ def test_posterior_curve_recovers_the_truth_and_reports(tmp_path):
     assert ((curve["lower"] < truth) & (truth < curve["upper"])).mean() >= 0.9
     widths = curve["upper"] / curve["lower"]
     assert widths["2006"] < 1.5 < widths["2016"]
-    assert "log_likelihood" in hivbayes.load(tmp_path).posterior
+    tree = hivbayes.load(tmp_path).posterior
+    assert "log_likelihood" in tree and "living_with_hiv_curve" in tree["prior"]
+    expected = stats.lognorm.logpdf(result.draws("rise"), 0.8, scale=0.3)
+    assert tree["log_prior"]["rise"].to_numpy() == pytest.approx(expected)
     assert (tmp_path / "figures" / "trend.png").exists()
 
 

@@ -3,10 +3,10 @@
 from itertools import product
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from hivbayes.national.workbook.curve import log_shape
 from hivbayes.national.workbook.data import Components
+from hivbayes.sampling.search import best_fit
 
 _YEARS_FOR_DOUBLE = 5
 
@@ -38,6 +38,5 @@ def least_squares_curve(
     free = 4 if double else 2
     bounds = np.array([(-span - 30, span + 30), (1e-3, 5), (1e-3, 5), (0, 1 - 1e-9)])[:free].T
     starts = product((-span / 2, 0, span / 2), (0.2, 0.8), (0.1, 0.5) if double else (0,), (0.5,))
-    fits = [least_squares(lambda x: curve(x, years) - scaled, s[:free], bounds=bounds) for s in starts]
-    best = min(fits, key=lambda fit: fit.cost)
+    best = best_fit(lambda x: curve(x, years) - scaled, np.array(list(starts))[:, :free], bounds=bounds)
     return totals.max() * curve(best.x, wanted), "double" if double else "single"

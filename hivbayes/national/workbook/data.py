@@ -23,7 +23,7 @@ BOUNDS = {
 def read(source: Any, options: WorkbookOptions, extra_columns: Sequence[Column] = ()) -> Table:
     if any(column.name == "year" for column in extra_columns):
         raise InputError("--by year would add the years up. Leave it out: each year gets its own estimate.")
-    if extra_columns and (options.population or options.opinion):
+    if extra_columns and (options.population or options.opinion is not None):
         raise InputError(
             "--population and --opinion describe one area, and --by would apply them to each. Name the "
             "column region instead of using --by, or give the adults in a column population."

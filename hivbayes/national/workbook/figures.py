@@ -2,7 +2,6 @@
 
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -13,6 +12,7 @@ from hivbayes.plotting import (
     bands,
     baseline,
     decimal_years,
+    forest,
     legend,
     new_figure,
     shade_from,
@@ -56,19 +56,14 @@ def groups_figure(result: Result) -> Figure:
     own = rows[rows["method"] == "workbook"].set_index("group")["estimate"]
     sums = own.drop([*result.details["parts"], TOTAL])
     names = [TOTAL, *(sums if len(sums) else own.drop(TOTAL)).nlargest(_MOST_GROUPS).index]
-    figure, (axes,) = new_figure(height=1.3 + 0.32 * len(names))
-    for shift, (method, label, colour, marker) in zip((-0.14, 0.14), _methods(result), strict=False):
-        shown, places = (
-            rows[rows["method"] == method].set_index("group").loc[names],
-            np.arange(len(names)) + shift,
-        )
-        axes.hlines(places, shown["lower"], shown["upper"], color=colour)
-        axes.plot(shown["estimate"], places, marker, color=colour, markersize=4, label=label)
-    axes.set_yticks(range(len(names)), names)
-    axes.set(xlabel="People living with HIV", xlim=(0, None), ylim=(len(names) - 0.4, -0.6))
-    axes.locator_params(axis="x", nbins=5)
-    axes.xaxis.set_major_formatter("{x:,.10g}")
-    legend(figure, 2)
+    series = {
+        label: rows[rows["method"] == method].set_index("group").loc[names]
+        for method, label, _, _ in _methods(result)
+    }
+    figure = forest(
+        series, "People living with HIV", colours=[colour for _, _, colour, _ in _methods(result)]
+    )
+    figure.axes[0].set_xlim(left=0)
     return figure
 
 

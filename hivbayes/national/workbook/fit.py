@@ -1,47 +1,53 @@
 """`hivbayes workbook`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hivbayes.national.workbook import wording
-from hivbayes.national.workbook.audit import audit
 from hivbayes.national.workbook.baseline import least_squares_curve, workbook_bounds
-from hivbayes.national.workbook.curve import FEWEST_YEARS
+from hivbayes.national.workbook.cautions import audit, curve_limits, curve_misfit
+from hivbayes.national.workbook.curve import FEWEST_YEARS, Totals
 from hivbayes.national.workbook.data import TOTAL, Components, prepare, read
 from hivbayes.national.workbook.figures import sections
 from hivbayes.national.workbook.opinion import Inputs, with_opinion
 from hivbayes.national.workbook.options import WorkbookOptions
-from hivbayes.national.workbook.simulate import draw_inputs
+from hivbayes.national.workbook.ranges import draw_inputs
 from hivbayes.results import Command, Result, point_estimates, summarise
 from hivbayes.sampling import Fit, Plan, Tuning, sample
-from hivbayes.sampling.direct import draw_directly
+from hivbayes.sampling.direct import draw_directly, normal_log_prior
 from hivbayes.tables import Table
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 QUANTITIES = ("living_with_hiv", "prevalence_pct", "living_with_hiv_curve")
 _DRAWS_FOR_MOMENTS = 4000
 
 
-def model(table: Table, options: WorkbookOptions) -> "pm.Model":
-    """The curve's model where a curve is fitted, and otherwise that of the ranges."""
-    from hivbayes.national.workbook.model import curve_model, ranges_model
+def plan(table: Table, options: WorkbookOptions) -> Plan:
+    return _plan(with_opinion(table, prepare(table, options), options), options)
 
-    inputs = with_opinion(table, prepare(table, options), options)
+
+def _plan(inputs: Inputs, options: WorkbookOptions) -> Plan:
+    """The curve is fitted to the yearly totals, and does not act back on them."""
+    from hivbayes.national.workbook.model import build_model
+
     fitted, wanted = _curve_years(inputs.data, options)
     if not wanted.size:
-        return ranges_model(inputs, options)
+        return Plan(build_model(inputs, None, options))
     random = np.random.default_rng([options.seed, 2])
-    size, prevalence = draw_inputs(inputs.beliefs, options.correlation, random, (_DRAWS_FOR_MOMENTS,))
+    size, prevalence, _ = draw_inputs(inputs.beliefs, options.correlation, random, (_DRAWS_FOR_MOMENTS,))
     logs = np.log((size * prevalence / 100).sum(axis=1)[:, np.isin(inputs.data.years, fitted)])
-    return curve_model(fitted, np.median(logs, axis=0), logs.std(axis=0), wanted, options)
+    model = build_model(inputs, Totals(fitted, np.median(logs, axis=0), logs.std(axis=0), wanted), options)
+
+    def derive(draws: xr.Dataset) -> xr.Dataset:
+        curve = draws["curve"].expand_dims(curve_group=[TOTAL], axis=2)
+        shape = draws.sizes["chain"], draws.sizes["draw"]
+        drawn, _ = _draw(inputs, options.correlation, np.random.default_rng(options.seed), shape)
+        return drawn.assign({QUANTITIES[2]: curve})
+
+    return Plan(model, tuning=Tuning(target_accept=0.99), derive=derive)
 
 
 def fit(table: Table, options: WorkbookOptions) -> Result:
@@ -57,12 +63,12 @@ def fit(table: Table, options: WorkbookOptions) -> Result:
 
     sampled, estimates, tables = None, [], {}
     if not options.baseline_only:
-        sampled = _sample(table, inputs, options, with_curve=bool(wanted.size))
+        sampled = _sample(inputs, options, with_curve=bool(wanted.size))
         estimates = [
             summarise(sampled.posterior[q], options.level) for q in QUANTITIES if q in sampled.posterior
         ]
         tables["uncertainty"] = _sources_of_uncertainty(inputs, options)
-        warnings += wording.curve_misfit(sampled)
+        warnings += curve_misfit(sampled)
     rows = pd.concat([*estimates, *classical], ignore_index=True)
     return Result.build(
         "workbook",
@@ -73,7 +79,7 @@ def fit(table: Table, options: WorkbookOptions) -> Result:
         summary=wording.summary(rows, data, tables.get("uncertainty"), options),
         methods=wording.methods(inputs, kind, options),
         references=wording.REFERENCES,
-        warnings=[*warnings, *wording.curve_limits(data, fitted, options)],
+        warnings=[*warnings, *curve_limits(data, fitted, options)],
         tables=tables,
         details={"parts": data.parts, "last_time": data.times[-1], "curve": kind},
     )
@@ -97,27 +103,22 @@ def _classical(data: Components) -> Iterator[pd.DataFrame]:
         yield rows.dropna(subset="estimate")
 
 
-def _sample(table: Table, inputs: Inputs, options: WorkbookOptions, with_curve: bool) -> Fit:
-    """The curve is fitted to the yearly totals, and does not act back on them."""
-    draw = partial(_draw, inputs, options.correlation)
+def _sample(inputs: Inputs, options: WorkbookOptions, with_curve: bool) -> Fit:
     if not with_curve:
-        return draw_directly(draw, options)
-
-    def derive(posterior: xr.Dataset) -> xr.Dataset:
-        drawn = draw(np.random.default_rng(options.seed), (options.chains, posterior.sizes["draw"]))
-        return drawn.assign({QUANTITIES[2]: posterior["curve"].expand_dims(curve_group=[TOTAL], axis=2)})
-
-    sampled = sample(Plan(model(table, options), tuning=Tuning(target_accept=0.99), derive=derive), options)
-    tree = sampled.tree.copy()
-    tree["posterior"] = sampled.posterior.drop_vars("curve")
-    return replace(sampled, tree=tree)
+        return draw_directly(partial(_draw, inputs, options.correlation), options)
+    sampled = sample(_plan(inputs, options), options)
+    sampled.tree["posterior"] = sampled.posterior.drop_vars("curve")
+    # The prior and the likelihood are the curve's, and say nothing of what is drawn from the ranges.
+    prior = sampled.tree["prior"].to_dataset()
+    sampled.tree["prior"] = prior.drop_vars("curve").drop_dims("time")
+    return sampled
 
 
 def _draw(
     inputs: Inputs, correlation: float, random: np.random.Generator, shape: tuple[int, int]
-) -> xr.Dataset:
+) -> tuple[xr.Dataset, xr.Dataset]:
     data = inputs.data
-    size, prevalence = draw_inputs(inputs.beliefs, correlation, random, shape)
+    size, prevalence, errors = draw_inputs(inputs.beliefs, correlation, random, shape)
     living = xr.DataArray(
         data.members.to_numpy() @ (size * prevalence / 100),
         dims=("chain", "draw", "group", "time"),
@@ -127,13 +128,13 @@ def _draw(
     if len(known := data.population.dropna(how="all")):
         areas = living.sel(group=list(known.index)).rename(group="area")
         drawn["prevalence_pct"] = 100 * areas / known.to_numpy()
-    return drawn if data.years else drawn.squeeze("time", drop=True)
+    return drawn if data.years else drawn.squeeze("time", drop=True), normal_log_prior(errors)
 
 
 def _sources_of_uncertainty(inputs: Inputs, options: WorkbookOptions) -> pd.DataFrame:
     """The variance of the last total that each range would cause alone, as a share of the sum of these."""
     random = np.random.default_rng([options.seed, 3])
-    size, prevalence = (x[..., -1] for x in draw_inputs(inputs.beliefs, 0, random, (_DRAWS_FOR_MOMENTS,)))
+    size, prevalence = (x[..., -1] for x in draw_inputs(inputs.beliefs, 0, random, (_DRAWS_FOR_MOMENTS,))[:2])
     alone = {"size": size * prevalence.mean(axis=0), "prevalence": prevalence * size.mean(axis=0)}
     variances = pd.DataFrame(
         {name: (x - x[0]).var(axis=0) for name, x in alone.items()}, index=inputs.data.parts
@@ -147,7 +148,7 @@ COMMAND = Command(
     WorkbookOptions,
     read,
     fit,
-    lambda table, options: Plan(model(table, options)),
+    plan,
     sections,
     headline="living_with_hiv",
     additive=("living_with_hiv", "living_with_hiv_curve"),

@@ -1,16 +1,23 @@
 """The ranges and the curve as PyMC models."""
 
-import numpy as np
 import pymc as pm
 
-from hivbayes.national.workbook.curve import log_shape
+from hivbayes.distributions.constants import constant
+from hivbayes.distributions.priors import normal
+from hivbayes.national.workbook import curve
+from hivbayes.national.workbook.curve import Totals
 from hivbayes.national.workbook.opinion import Inputs
 from hivbayes.national.workbook.options import WorkbookOptions
 from hivbayes.national.workbook.ranges import KINDS, correlated, from_root
 
 
-def ranges_model(inputs: Inputs, options: WorkbookOptions) -> pm.Model:
-    """The distribution that `simulate.draw_inputs` draws from, to which a user can add observations."""
+def build_model(inputs: Inputs, totals: Totals | None, options: WorkbookOptions) -> pm.Model:
+    """The curve's model where one is fitted to the `totals`, and otherwise that of the ranges."""
+    return _curve(totals, options) if totals else _ranges(inputs, options)
+
+
+def _ranges(inputs: Inputs, options: WorkbookOptions) -> pm.Model:
+    """The distribution that `ranges.draw_inputs` draws from, to which a user can add observations."""
     data, dims = inputs.data, ("part", "time")
     with pm.Model(coords={"part": data.parts, "time": data.times, "group": data.members.index}) as model:
         values = []
@@ -24,39 +31,31 @@ def ranges_model(inputs: Inputs, options: WorkbookOptions) -> pm.Model:
     return model
 
 
-def curve_model(
-    years: np.ndarray,
-    log_totals: np.ndarray,
-    errors: np.ndarray,
-    wanted: np.ndarray,
-    options: WorkbookOptions,
-) -> pm.Model:
-    """A logistic curve through yearly totals, whose logarithms have the standard deviations `errors`.
+def _curve(totals: Totals, options: WorkbookOptions) -> pm.Model:
+    """A logistic curve through the logarithms of the yearly totals.
 
-    Part of each error is one bias that all years share, which more years cannot average away. The
-    height is sampled with that bias in it, since the data fix only their sum. After the last year
-    the epidemic may drift from the curve, whose shape alone would rule out any lasting rise.
+    Part of each total's error is one bias that all years share, which more years cannot average away.
+    `log_level` is the mean over the fitted years of the curve's logarithm, with that bias in it. After
+    the last year the epidemic may drift from the curve, whose shape alone would rule out any lasting rise.
     """
-    coords = {"fitted_time": [str(year) for year in years], "curve_time": [str(year) for year in wanted]}
-    with pm.Model(coords=coords) as model:
-        at = pm.Data("years", years.astype(float), dims="fitted_time")
-        ahead = pm.Data("curve_years", wanted.astype(float), dims="curve_time")
-        observed = pm.Data("log_totals", log_totals, dims="fitted_time")
-        shared = pm.Data("shared_error", errors * options.year_correlation**0.5, dims="fitted_time")
-        own = pm.Data("own_error", errors * (1 - options.year_correlation) ** 0.5, dims="fitted_time")
-        may_fall = pm.Data("may_fall", float(options.curve == "double"))
+    years, wanted = constant(1.0 * totals.years), constant(1.0 * totals.wanted)
+    shared = constant(totals.errors * options.year_correlation**0.5)
+    own = constant(totals.errors * (1 - options.year_correlation) ** 0.5)
+    times = {"fitted_time": totals.years.astype(str), "curve_time": totals.wanted.astype(str)}
+    with pm.Model(coords=times) as model:
+        level = normal(totals.logs.mean(), curve.LEVEL_SD).variable("log_level")
+        midpoint = normal(totals.years.mean(), curve.MIDPOINT_SD).variable("midpoint_year")
+        rise, fall, falling = curve.RISE.variable("rise"), 0.0, 0.0
+        if options.curve == "double":
+            fall, falling = curve.FALL.variable("fall"), curve.FALLING.variable("falling_share")
+        scatter = pm.Deterministic("scatter", curve.LEAST_SCATTER + curve.SCATTER.variable("extra_scatter"))
+        bias, drift = pm.Normal("bias"), curve.DRIFT.variable("drift")
 
-        midpoint = pm.Deterministic("midpoint_year", at.mean() + 8 * pm.Normal("midpoint_offset"))
-        rise = pm.LogNormal("rise", np.log(0.3), 0.8)
-        fall = pm.LogNormal("fall", np.log(0.2), 0.6)
-        falling = may_fall * pm.Beta("falling_share", 1, 1)
-        scatter = pm.Deterministic("scatter", 0.02 + pm.LogNormal("extra_scatter", np.log(0.02), 0.8))
-        bias = pm.Normal("bias")
-
-        fitted, shape = (log_shape(t - midpoint, rise, fall, falling, pm.math) for t in (at, ahead))
-        height = observed.mean() + pm.Normal("height_offset") - bias * shared.mean() - fitted.mean()
-        departure = pm.Normal("drift", 0, 0.04) * pm.math.maximum(ahead - at.max(), 0)
+        fitted, shape = (curve.log_shape(t - midpoint, rise, fall, falling, pm.math) for t in (years, wanted))
+        height = level - bias * shared.mean() - fitted.mean()
+        departure = drift * pm.math.maximum(wanted - years.max(), 0)
         pm.Deterministic("curve", pm.math.exp(height + shape + departure), dims="curve_time")
-        spread = pm.math.sqrt(own**2 + scatter**2)
+
+        spread, observed = pm.math.sqrt(own**2 + scatter**2), pm.Data("log_totals", totals.logs)
         pm.Normal("log_total", height + fitted + bias * shared, spread, observed=observed, dims="fitted_time")
     return model

@@ -1,7 +1,6 @@
-"""A saved Delphi result as the prior of the sizes and prevalences that its items name."""
+"""A Delphi result as the prior of the sizes and prevalences that its items name."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -9,8 +8,7 @@ from hivbayes.errors import InputError
 from hivbayes.national.workbook.data import BOUNDS, Components
 from hivbayes.national.workbook.options import WorkbookOptions
 from hivbayes.national.workbook.ranges import KINDS, Belief
-from hivbayes.results import InputFile, Result, load
-from hivbayes.results.saved import as_input
+from hivbayes.results import InputFile, open_result
 from hivbayes.tables import Table
 from hivbayes.tables.vocabulary import key
 
@@ -33,7 +31,11 @@ def with_opinion(table: Table, data: Components, options: WorkbookOptions) -> In
     ranges = {k: Belief.between(k, data.low[k], data.high[k], options.range_level) for k in KINDS}
     if options.opinion is None:
         return Inputs(data, ranges)
-    saved = _load(options.opinion, needs_draws=not options.baseline_only)
+    saved, file = open_result(options.opinion)
+    if saved.command != "delphi":
+        raise InputError(f"--opinion takes a result of delphi, and {file.name} is one of {saved.command}.")
+    if saved.posterior is None and not options.baseline_only:
+        raise InputError(f"{file.name} holds no pooled opinion. Run delphi without --baseline-only and --by.")
     rows = saved.estimates
     quartiles = rows[(rows["quantity"] == "opinion") & (rows["method"] == "median")].set_index("group")
     offered = {key(item): item for item in quartiles.index}
@@ -80,13 +82,4 @@ def with_opinion(table: Table, data: Components, options: WorkbookOptions) -> In
         warnings.append("The Delphi result failed a convergence check.")
     if saved.options["simulated"]:
         warnings.append("The experts' opinions are simulated.")
-    return Inputs(replace(data, low=low, high=high), ranges, used, [as_input(options.opinion)], warnings)
-
-
-def _load(folder: Path, needs_draws: bool) -> Result:
-    saved = load(folder)
-    if saved.command != "delphi":
-        raise InputError(f"--opinion takes a result of delphi, and {folder} is one of {saved.command}.")
-    if needs_draws and saved.posterior is None:
-        raise InputError(f"{folder} holds no pooled opinion. Run delphi without --baseline-only and --by.")
-    return saved
+    return Inputs(replace(data, low=low, high=high), ranges, used, [file], warnings)

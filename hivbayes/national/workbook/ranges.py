@@ -5,6 +5,7 @@ are the scales on which counts and proportions have even errors. Unlike logarith
 value of 0, and the distribution does not jump as the low value nears it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -53,3 +54,17 @@ class Belief:
 def correlated(own: Any, shared: Any, correlation: Any) -> Any:
     """Standard normal errors with that correlation, from independent ones and one that all share."""
     return (1 - correlation) ** 0.5 * own + correlation**0.5 * shared
+
+
+def draw_inputs(
+    beliefs: Mapping[str, Belief], correlation: float, random: np.random.Generator, shape: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """Sizes and prevalences in percent, each as `shape` x parts x years; and the errors behind them."""
+    drawn = []
+    errors: dict[str, np.ndarray] = {}
+    for kind in KINDS:
+        belief = beliefs[kind]
+        own, shared = random.normal(size=shape + belief.centre.shape), random.normal(size=(*shape, 1, 1))
+        drawn.append(from_root(kind, belief.centre + belief.spread * correlated(own, shared, correlation)))
+        errors |= {f"{kind}_error": own, f"{kind}_shared_error": shared}
+    return drawn[0], drawn[1], errors

@@ -1,25 +1,11 @@
-"""Draws of sizes and prevalences from their ranges, and tables of ranges from a known truth."""
-
-from collections.abc import Mapping
+"""Tables of ranges from a known truth."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from hivbayes.national.workbook.data import BOUNDS
-from hivbayes.national.workbook.ranges import KINDS, Belief, correlated, from_root, to_root
-
-
-def draw_inputs(
-    beliefs: Mapping[str, Belief], correlation: float, random: np.random.Generator, shape: tuple[int, ...]
-) -> tuple[np.ndarray, np.ndarray]:
-    """Sizes and prevalences in percent, each as `shape` x parts x years."""
-    drawn = []
-    for kind in KINDS:
-        belief = beliefs[kind]
-        own, shared = random.normal(size=shape + belief.centre.shape), random.normal(size=(*shape, 1, 1))
-        drawn.append(from_root(kind, belief.centre + belief.spread * correlated(own, shared, correlation)))
-    return drawn[0], drawn[1]
+from hivbayes.national.workbook.ranges import KINDS, correlated, from_root, to_root
 
 
 def simulate(

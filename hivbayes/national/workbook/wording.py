@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from hivbayes.national.workbook.curve import FEWEST_YEARS
+from hivbayes.national.workbook import curve
 from hivbayes.national.workbook.data import TOTAL, Components
 from hivbayes.national.workbook.opinion import Inputs
 from hivbayes.national.workbook.options import WorkbookOptions
 from hivbayes.results import rounded
 from hivbayes.results.phrases import REVIEW, best, find
-from hivbayes.sampling import Fit
 
 REFERENCES = (
     REVIEW,
@@ -19,7 +17,6 @@ REFERENCES = (
     "estimating HIV prevalence in countries with low level and concentrated epidemics. "
     "Sex Transm Infect 82 (Suppl 3): iii41-iii44.",
 )
-_LARGEST_SCATTER = 0.12
 
 
 def summary(
@@ -56,38 +53,15 @@ def summary(
             yield f"The curve through the years reaches {ahead} in {end}."
 
 
-def curve_limits(data: Components, fitted: np.ndarray, options: WorkbookOptions) -> Iterator[str]:
-    if options.curve == "none" or len(data.years) < 2:
-        return
-    if len(fitted) < FEWEST_YEARS:
-        yield f"No curve was fitted: it needs {FEWEST_YEARS} years with a total above 0."
-        return
-    if len(fitted) < len(data.years):
-        yield "Years with a total of 0 were left out of the curve."
-    if len(fitted) < 5:
-        yield f"With {len(fitted)} years, the projection rests mostly on the curve's assumed shape."
-
-
-def curve_misfit(sampled: Fit) -> Iterator[str]:
-    if (
-        "scatter" in sampled.posterior
-        and (scatter := float(sampled.posterior["scatter"].median())) > _LARGEST_SCATTER
-    ):
-        yield (
-            f"The totals stray from the curve by about {100 * scatter:.0f}% more than their ranges explain. "
-            "A logistic curve does not describe them: do not quote its projection."
-        )
-
-
-def methods(inputs: Inputs, curve: str, options: WorkbookOptions) -> str:
+def methods(inputs: Inputs, kind: str, options: WorkbookOptions) -> str:
     text = [
         "People living with HIV were estimated as size times prevalence, summed over "
         f"{len(inputs.data.parts)} "
         "groups. The Workbook's low and high bounds are the low and the high size times the middle of the "
         "prevalence range (Peng et al. 2009), and its estimate lies midway."
     ]
-    if curve:
-        text.append(f"A {curve} logistic curve was fitted to its yearly totals by least squares.")
+    if kind:
+        text.append(f"A {kind} logistic curve was fitted to its yearly totals by least squares.")
     if options.baseline_only:
         return " ".join(text)
     text.append(
@@ -98,18 +72,15 @@ def methods(inputs: Inputs, curve: str, options: WorkbookOptions) -> str:
     )
     if inputs.items:
         text.append(f"The pooled opinion of a Delphi panel was the prior of {', '.join(inputs.items)}.")
-    if curve:
-        falling = (
-            "a rate of fall log-normal (median 0.2 a year, log sd 0.6), a falling share uniform, "
-            if options.curve == "double"
-            else ""
-        )
+    if kind:
+        falling = f"a yearly rate of fall {curve.FALL.words}; a falling share {curve.FALLING.words}; "
         text.append(
             f"A Bayesian {options.curve} logistic curve was fitted to the logarithms of the yearly totals, "
             f"whose errors had a correlation of {options.year_correlation:g} between years. Its priors were "
-            "a midpoint normal about the mean year (sd 8 years), a rate of rise log-normal (median 0.3 a "
-            f"year, log sd 0.8), {falling}a log height normal about the mean log total (sd 1), and further "
-            "scatter of 0.02 plus a log-normal (median 0.02, log sd 0.8). After the last year its logarithm "
-            "drifted at a normal rate (sd 0.04 a year)."
+            f"a midpoint normal about the mean year (sd {curve.MIDPOINT_SD:g} years); a yearly rate of rise "
+            f"{curve.RISE.words}; {falling * (options.curve == 'double')}its mean logarithm over those "
+            f"years, with their shared error, normal about the mean log total (sd {curve.LEVEL_SD:g}); and "
+            f"further scatter of {curve.LEAST_SCATTER:g} plus a part {curve.SCATTER.words}. After the last "
+            f"year its logarithm drifted at a yearly rate {curve.DRIFT.words}."
         )
     return " ".join(text)

@@ -1,16 +1,20 @@
-"""The Workbook's audit: what cannot be true is refused, and what is doubtful gets a warning."""
+"""The Workbook's audit, which refuses what cannot be true and warns of the doubtful; its curve's limits."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from hivbayes.national.workbook.curve import FEWEST_YEARS
 from hivbayes.national.workbook.data import TOTAL, Components
+from hivbayes.national.workbook.options import WorkbookOptions
 from hivbayes.results import rounded
+from hivbayes.sampling import Fit
 from hivbayes.tables import Table
 from hivbayes.tables.grid import row_list
 
 WIDEST_SIZES = 10
 LARGEST_JUMP = 3
+_LARGEST_SCATTER = 0.12
 
 
 def audit(table: Table, data: Components) -> list[str]:
@@ -67,3 +71,26 @@ def _uneven_regions(table: Table) -> Iterator[str]:
     regions = table.frame.groupby("group", sort=False)["region"].nunique()
     if partial := list(regions.index[regions < table.frame["region"].nunique()]):
         yield f"Not every region has {', '.join(partial)}. Totals leave them out where they are not listed."
+
+
+def curve_limits(data: Components, fitted: np.ndarray, options: WorkbookOptions) -> Iterator[str]:
+    if options.curve == "none" or len(data.years) < 2:
+        return
+    if len(fitted) < FEWEST_YEARS:
+        yield f"No curve was fitted: it needs {FEWEST_YEARS} years with a total above 0."
+        return
+    if len(fitted) < len(data.years):
+        yield "Years with a total of 0 were left out of the curve."
+    if len(fitted) < 5:
+        yield f"With {len(fitted)} years, the projection rests mostly on the curve's assumed shape."
+
+
+def curve_misfit(sampled: Fit) -> Iterator[str]:
+    if (
+        "scatter" in sampled.posterior
+        and (scatter := float(sampled.posterior["scatter"].median())) > _LARGEST_SCATTER
+    ):
+        yield (
+            f"The totals stray from the curve by about {100 * scatter:.0f}% more than their ranges explain. "
+            "A logistic curve does not describe them: do not quote its projection."
+        )
