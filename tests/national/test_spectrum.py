@@ -268,3 +268,10 @@ def test_a_missing_engine_says_how_to_install_it(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "leapfrog_py", None)
     with pytest.raises(InputError, match=r"pip install .hivbayes\[spectrum\]"):
         run()
+
+
+def test_tables_may_be_dataframes_and_the_incidence_a_result(run, tmp_path):
+    save_epp(tmp_path, [""])
+    from_files = run(tmp_path, projections=20)
+    in_memory = run(hivbayes.load(tmp_path), projections=20, **{name: COUNTRY[name] for name in ADULT_TABLES})
+    pd.testing.assert_frame_equal(in_memory.estimates, from_files.estimates, rtol=1e-2, atol=1)

@@ -1,5 +1,8 @@
 """The guards around the engine, and agreement with stored results."""
 
+import io
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +12,7 @@ from hivbayes import InputError
 from hivbayes.commands import find_command
 from hivbayes.national.spectrum.children import BREASTFED_MORTALITY, REGIMENS, UNTREATED, child_inputs
 from hivbayes.national.spectrum.data import make_engine
-from hivbayes.national.spectrum.engine import Engine
+from hivbayes.national.spectrum.engine import Engine, unpack
 from hivbayes.runs.model_file import read_model_file
 from hivbayes.tables import Table
 
@@ -156,3 +159,18 @@ def test_child_tables_give_the_children_of_frances_own_inputs(reference):
     ours, theirs = infected(france | child_inputs(tables, years, france["asfr"])), infected(france)
     assert theirs[:15, :, 29].sum() > 100
     np.testing.assert_allclose(ours[:15, :, :30], theirs[:15, :, :30], rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_an_archive_damaged_in_any_byte_is_refused_or_read(save):
+    save(file := io.BytesIO(), values=np.arange(20.0))
+    whole, refused = file.getvalue(), 0
+    for place, flip in product(range(len(whole)), (1, 255)):
+        damaged = whole[:place] + bytes([whole[place] ^ flip]) + whole[place + 1 :]
+        try:
+            arrays = unpack("inputs.npz", damaged)
+        except InputError as error:
+            refused += "inputs.npz" in str(error)
+        else:
+            assert all(np.array_equal(values, np.arange(20.0)) for values in arrays.values())
+    assert refused > len(whole)

@@ -1,8 +1,8 @@
 """Everything that a projection reads, and the engine made from it."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,13 @@ import numpy as np
 from hivbayes.errors import InputError
 from hivbayes.national.spectrum import adults, children, incidence
 from hivbayes.national.spectrum.engine import MAX_UNPACKED_BYTES, Engine, leapfrog, unpack
-from hivbayes.national.spectrum.grids import SEXES
 from hivbayes.national.spectrum.incidence import Incidence
 from hivbayes.national.spectrum.options import ADULT_TABLES, SpectrumOptions, flags
-from hivbayes.results import InputFile
-from hivbayes.tables import Column, ReadOptions, Table, read_table
-from hivbayes.tables.columns import listed
+from hivbayes.results import InputFile, Result
+from hivbayes.results.inputs import read_others
+from hivbayes.tables import Column, Table, read_table
 
-_COLUMNS = adults.COLUMNS | children.COLUMNS
-_TREAT_ALL_YEAR = 2015
+COLUMNS = adults.COLUMNS | children.COLUMNS
 
 
 @dataclass(frozen=True)
@@ -72,10 +70,10 @@ class Sources:
 def read(source: Any, options: SpectrumOptions, extra_columns: Sequence[Column] = ()) -> Sources:
     leapfrog()
     path = Path(source) if isinstance(source, str | Path) else Path("DataFrame")
-    is_archive = path.suffix.lower() == ".npz"
-    if extra_columns and (is_archive or path.is_dir()):
+    is_archive, is_result = path.suffix.lower() == ".npz", isinstance(source, Result) or path.is_dir()
+    if extra_columns and (is_archive or is_result):
         raise InputError("--by needs a table of incidence. For one group of a saved epp result, use --group.")
-    if options.group is not None and not path.is_dir():
+    if options.group is not None and not is_result:
         raise InputError("--group chooses within a saved epp result. For a table, use --where COLUMN=VALUE.")
     archive_path = options.engine_inputs or (path if is_archive else None)
     if archive_path and (unused := options.given_for_tables()):
@@ -90,20 +88,12 @@ def read(source: Any, options: SpectrumOptions, extra_columns: Sequence[Column] 
     if is_archive:
         own = archive if archive and archive_path == path else _archive(path)
         first = incidence.from_engine(Engine(own.arrays, own.file.name), own.file)
-    elif path.is_dir():
-        first = incidence.from_saved(path, options)
+    elif is_result:
+        first = incidence.from_result(source, options)
     else:
         first = read_table(source, [*incidence.COLUMNS, *extra_columns], options)
-    tables = {name: _table(name, options, extra_columns) for name in _COLUMNS if getattr(options, name)}
-    return Sources(first, tables, archive)
-
-
-def _table(name: str, options: SpectrumOptions, extra_columns: Sequence[Column]) -> Table:
-    """What locates the data in INPUT does not hold for the other files; how text is written may."""
-    own = {column.name for column in _COLUMNS[name]}
-    optional = [replace(column, required=False) for column in extra_columns if column.name not in own]
-    style = ReadOptions(encoding=options.encoding, decimal=options.decimal)
-    return read_table(getattr(options, name), [*_COLUMNS[name], *optional], style, keep_others=True)
+    others = {name: (getattr(options, name), layout) for name, layout in COLUMNS.items()}
+    return Sources(first, read_others(others, options, extra_columns, keep_others=True), archive)
 
 
 def _archive(path: Path) -> Archive:
@@ -125,33 +115,3 @@ def make_engine(sources: Sources, options: SpectrumOptions) -> Engine:
     if "child_yearly" in sources.tables:
         inputs |= children.child_inputs(sources.tables, years, inputs["asfr"])
     return Engine(inputs, f"{yearly.name} and the tables with it")
-
-
-def assumptions(tables: Mapping[str, Table]) -> Iterator[str]:
-    """Warnings of what an absent column was taken to mean."""
-    if not tables:
-        return
-    for name, table in tables.items():
-        known = {column.name for column in _COLUMNS[name]}
-        if unused := [c for c in table.frame.columns if c not in known and not c.startswith("incidence")]:
-            yield f"{table.name}: {listed(unused)} went unused. If that is an input, correct its header."
-    yearly = tables["yearly"]
-    for art in (f"art_{sex}" for sex in SEXES):
-        if f"{art}_is_pct" not in yearly and 0 < yearly.frame[art].max() <= 100:
-            yield f"{yearly.name}: {art} is read as people. If it is a percentage, add {art}_is_pct."
-    early = yearly.frame.loc[yearly.frame["year"] < _TREAT_ALL_YEAR, ["art_male", "art_female"]]
-    if "art_cd4_threshold" not in yearly and early.to_numpy().any():
-        yield f"{yearly.name} has no art_cd4_threshold, so all are eligible for ART from its first year."
-    if "net_migrants_male" not in tables["yearly"]:
-        yield f"{tables['yearly'].name} has no net_migrants_male or net_migrants_female, so nobody migrates."
-    if services := tables.get("child_yearly"):
-        if "fertility_ratio" not in tables["age_patterns"]:
-            yield (
-                f"{tables['age_patterns'].name} has no fertility_ratio, so women with HIV are as fertile as "
-                "others. If they are less so, children's infections are overstated."
-            )
-        if not any(f"{regimen}_pct" in services for regimen in children.REGIMENS):
-            yield (
-                f"{services.name} has no regimen's coverage, so no mother gets prophylaxis or "
-                "ART in pregnancy."
-            )

@@ -39,9 +39,9 @@ def unpack(name: str, content: bytes) -> dict[str, np.ndarray]:
             small = sum(member.file_size for member in archive.infolist()) <= MAX_UNPACKED_BYTES
         if small:
             return dict(np.load(io.BytesIO(content), allow_pickle=False))
-    except (zipfile.BadZipFile, ValueError, OSError, EOFError, MemoryError):
+    except Exception:  # damage shows as an error of zipfile, of any decompressor, or of NumPy's header parser
         raise InputError(
-            f"{name} is not a NumPy archive of plain arrays. Write it with numpy.savez."
+            f"{name} is damaged, or is not a NumPy archive of plain arrays. Write it with numpy.savez."
         ) from None
     raise InputError(f"{name} holds over {MAX_UNPACKED_BYTES // 10**6} MB, the limit. Save the inputs alone.")
 

@@ -12,8 +12,7 @@ from hivbayes.errors import InputError, unknown_name
 from hivbayes.national.spectrum.engine import Engine
 from hivbayes.national.spectrum.grids import grid
 from hivbayes.national.spectrum.options import SpectrumOptions
-from hivbayes.results import InputFile, load
-from hivbayes.results.saved import as_input
+from hivbayes.results import InputFile, Result, open_result
 from hivbayes.sampling import Check
 from hivbayes.tables import Column, Table
 
@@ -55,15 +54,15 @@ def from_engine(engine: Engine, file: InputFile) -> Incidence:
     return Incidence(file, engine.years, curve[None], "that of the engine inputs", engine.period, ages)
 
 
-def from_saved(folder: Path, options: SpectrumOptions) -> Incidence:
-    saved = load(folder)
+def from_result(source: str | Path | Result, options: SpectrumOptions) -> Incidence:
+    saved, file = open_result(source)
     if saved.command != "epp":
         raise InputError(
-            f"{folder} is a result of {saved.command}. Give one of epp, or a table of incidence_pct."
+            f"{file.name} is a result of {saved.command}. Give one of epp, or a table of incidence_pct."
         )
     if saved.posterior is None:
         raise InputError(
-            f"{folder} holds no draws. Run epp without --baseline-only; after --by, give a group's folder."
+            f"{file.name} holds no draws. Run epp without --baseline-only; after --by, give a group's folder."
         )
     draws = saved.draws("incidence_pct")
     groups = [str(name) for name in draws["group"].to_numpy()]
@@ -72,7 +71,7 @@ def from_saved(folder: Path, options: SpectrumOptions) -> Incidence:
         raise unknown_name("group", group, filter(None, groups))
     if group not in groups:
         raise InputError(
-            f"{folder} has no national sum of {', '.join(groups)}. Run epp with --demography to get one, "
+            f"{file.name} has no national sum of {', '.join(groups)}. Run epp with --demography to get one, "
             "or project one group on its own demography with --group."
         )
     values = (
@@ -87,7 +86,7 @@ def from_saved(folder: Path, options: SpectrumOptions) -> Incidence:
     prevalence = saved.select("prevalence_pct", group=group)["estimate"].rename(index=int).to_dict()
     years, simulated = draws["time"].to_numpy().astype(int), bool(saved.options["simulated"])
     return Incidence(
-        as_input(folder), years, curves, origin, "midyear", 35, saved.checks, warnings, simulated, prevalence
+        file, years, curves, origin, "midyear", 35, saved.checks, warnings, simulated, prevalence
     )
 
 

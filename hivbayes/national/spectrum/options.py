@@ -2,7 +2,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hivbayes.results import InputPath, Options
+from hivbayes.results import InputPath, Options, TableOption
 
 ADULT_TABLES = ("population", "survival", "yearly", "age_patterns", "natural_history")
 CHILD_TABLES = ("child_yearly", "child_natural_history", "mother_to_child")
@@ -14,46 +14,57 @@ def flags(names: list[str]) -> str:
 
 
 class SpectrumOptions(Options):
-    population: InputPath | None = Field(
-        None, description="Table of people in the first year, by sex and age."
+    population: TableOption | None = Field(
+        default=None, description="Table of people in the first year, by sex and age."
     )
-    survival: InputPath | None = Field(
-        None, description="Table of survival without HIV, by sex, age and year."
+    survival: TableOption | None = Field(
+        default=None, description="Table of survival without HIV, by sex, age and year."
     )
-    yearly: InputPath | None = Field(
-        None, description="Table of fertility, migration and adult ART, by year."
+    yearly: TableOption | None = Field(
+        default=None, description="Table of fertility, migration and adult ART, by year."
     )
-    age_patterns: InputPath | None = Field(
-        None, description="Table of incidence and migration by sex and age."
+    age_patterns: TableOption | None = Field(
+        default=None, description="Table of incidence and migration by sex and age."
     )
-    natural_history: InputPath | None = Field(None, description="Table of adults' progression and mortality.")
-    child_yearly: InputPath | None = Field(
-        None, description="Table of prophylaxis in pregnancy, breastfeeding and child ART, by year."
+    natural_history: TableOption | None = Field(
+        default=None, description="Table of adults' progression and mortality."
     )
-    child_natural_history: InputPath | None = Field(
-        None, description="Table of children's progression and mortality."
+    child_yearly: TableOption | None = Field(
+        default=None, description="Table of prophylaxis in pregnancy, breastfeeding and child ART, by year."
     )
-    mother_to_child: InputPath | None = Field(None, description="Table of transmission risks, by regimen.")
+    child_natural_history: TableOption | None = Field(
+        default=None, description="Table of children's progression and mortality."
+    )
+    mother_to_child: TableOption | None = Field(
+        default=None, description="Table of transmission risks, by regimen."
+    )
     engine_inputs: InputPath | None = Field(
-        None, description="A complete set of leapfrog's inputs (.npz), in place of all the tables."
+        default=None, description="A complete set of leapfrog's inputs (.npz), in place of all the tables."
     )
-    group: str | None = Field(None, description="The group of a saved epp result. By default, the nation.")
+    group: str | None = Field(
+        default=None, description="The group of a saved epp result. By default, the nation."
+    )
     follow_prevalence: bool = Field(
-        False, description="Adjust a saved epp result's incidence until the projection has its prevalence."
+        default=False,
+        description="Adjust a saved epp result's incidence until the projection has its prevalence.",
     )
-    end: int | None = Field(None, description="Last year. By default, the last that every input covers.")
-    projections: int = Field(400, ge=20, le=4000, description="Draws of incidence to put through the engine.")
+    end: int | None = Field(
+        default=None, description="Last year. By default, the last that every input covers."
+    )
+    projections: int = Field(
+        default=400, ge=20, le=4000, description="Draws of incidence to put through the engine."
+    )
     period: Literal["midyear", "calendar"] = Field(
-        "midyear", description="Whether the tables count people at mid-year or on 31 December."
+        default="midyear", description="Whether the tables count people at mid-year or on 31 December."
     )
     art_priority: float = Field(
-        0.2,
+        default=0.2,
         ge=0,
         le=1,
         description="Share of new ART given by risk of death; the rest goes evenly to the eligible.",
     )
     scale_mortality: bool = Field(
-        False,
+        default=False,
         description="Lower untreated mortality as ART coverage rises, as Spectrum does from version 5.73.",
     )
 
@@ -67,5 +78,5 @@ class SpectrumOptions(Options):
     def given_for_tables(self) -> list[str]:
         """The options in use that a complete set of engine inputs would override."""
         fields = type(self).model_fields
-        names = (*ADULT_TABLES, *CHILD_TABLES, *TABLE_SETTINGS)
-        return [name for name in names if getattr(self, name) != fields[name].default]
+        tables = [name for name in (*ADULT_TABLES, *CHILD_TABLES) if getattr(self, name) is not None]
+        return tables + [name for name in TABLE_SETTINGS if getattr(self, name) != fields[name].default]

@@ -1,6 +1,6 @@
 """The engine's outputs by single age, summed into the reported groups."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,6 @@ _COUNTS = {
     "infections": "p_infections",
     "deaths": "p_hiv_deaths",
 }
-_ART_TOLERANCE = 0.05
 
 
 def _groups(ages: Mapping[str, tuple[int, int]], sexes: tuple[str, ...]) -> dict[str, np.ndarray]:
@@ -76,29 +75,3 @@ def project(engine: Engine, curves: np.ndarray, years: np.ndarray) -> xr.Dataset
     }
     coords = {"chain": [0], "draw": range(len(curves)), "group": list(GROUPS), "time": years.astype(str)}
     return xr.Dataset(variables, coords)
-
-
-def art_mismatches(engine: Engine, projected: xr.Dataset) -> Iterator[str]:
-    """The engine treats nobody who is not eligible, and takes nobody off ART to meet a falling number."""
-    years = projected["time"].to_numpy()
-    for number, sex in enumerate(SEXES):
-        given = engine.inputs["art15plus_num"][number, : len(years)]
-        wanted = np.where(engine.inputs["art15plus_isperc"][number, : len(years)] == 1, np.nan, given)
-        if engine.period == "midyear":
-            wanted = np.append(0, (wanted[1:] + wanted[:-1]) / 2)
-        treated = np.median(projected["on_art"].sel(group=f"{sex} 15+").to_numpy()[0], axis=0)
-        gaps = np.nan_to_num(np.abs(treated - wanted) - _ART_TOLERANCE * wanted - 1)
-        if engine.inputs["art_entry_option"] == 0 and (gaps > 0).any():
-            worst = np.argmax(gaps)
-            cause = (
-                "Too few are eligible: incidence may be too low, or people above the CD4 "
-                "threshold were treated."
-                if treated[worst] < wanted[worst]
-                else "The given number falls faster than people die or drop out."
-            )
-            yield (
-                f"The {sex} adults on ART miss the given number by over {_ART_TOLERANCE:.0%} in "
-                f"{(gaps > 0).sum()} "
-                f"of the years, most in {years[worst]}: {treated[worst]:,.0f} for "
-                f"{wanted[worst]:,.0f}. {cause}"
-            )
