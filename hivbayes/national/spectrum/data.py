@@ -30,40 +30,40 @@ class Archive:
 
 @dataclass(frozen=True)
 class Sources:
-    """`first` is the command's INPUT. The rest comes from an `archive`, or else from `tables`."""
+    """`first` is the command's INPUT. The rest comes from an `archive`, or else from `others`."""
 
     first: Table | Incidence
-    tables: Mapping[str, Table]
+    others: Mapping[str, Table]
     archive: Archive | None
 
     @property
-    def files(self) -> list[Any]:
+    def tables(self) -> list[Any]:
         first = self.first if isinstance(self.first, Table) else self.first.file
-        others = [self.archive.file] if self.archive else list(self.tables.values())
+        others = [self.archive.file] if self.archive else list(self.others.values())
         return [first, *(file for file in others if file is not first)]
 
     @property
     def name(self) -> str:
-        return self.files[0].name
+        return self.tables[0].name
 
     @property
     def checksum(self) -> str:
-        return self.files[0].checksum
+        return self.tables[0].checksum
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.files[0].notes
+        return self.tables[0].notes
 
     def split(self, column: str) -> dict[str, "Sources"]:
         """A table that has the column is split with the incidence, and any other serves every group."""
         assert isinstance(self.first, Table)
-        parts = {name: table.split(column) for name, table in self.tables.items() if column in table}
+        parts = {name: table.split(column) for name, table in self.others.items() if column in table}
         groups = {}
         for group, first in self.first.split(column).items():
             for name in (name for name in parts if group not in parts[name]):
-                raise self.tables[name].error(f"it has no rows for {group!r}. Add them.", column=column)
+                raise self.others[name].error(f"it has no rows for {group!r}. Add them.", column=column)
             own = {name: part[group] for name, part in parts.items()}
-            groups[group] = Sources(first, {**self.tables, **own}, self.archive)
+            groups[group] = Sources(first, {**self.others, **own}, self.archive)
         return groups
 
 
@@ -108,10 +108,10 @@ def _archive(path: Path) -> Archive:
 def make_engine(sources: Sources, options: SpectrumOptions) -> Engine:
     if sources.archive:
         return Engine(sources.archive.arrays, sources.archive.file.name)
-    yearly = sources.tables["yearly"]
+    yearly = sources.others["yearly"]
     first, last = int(yearly.frame["year"].min()), int(yearly.frame["year"].max())
     years = range(first, max(min(last, options.end or last), first + 2) + 1)
-    inputs = adults.adult_inputs(sources.tables, years, options)
-    if "child_yearly" in sources.tables:
-        inputs |= children.child_inputs(sources.tables, years, inputs["asfr"])
+    inputs = adults.adult_inputs(sources.others, years, options)
+    if "child_yearly" in sources.others:
+        inputs |= children.child_inputs(sources.others, years, inputs["asfr"])
     return Engine(inputs, f"{yearly.name} and the tables with it")

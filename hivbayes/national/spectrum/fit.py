@@ -44,12 +44,12 @@ def fit(sources: Sources, options: SpectrumOptions) -> Result:
         )
 
     simulated = (
-        options.simulated or incidence.simulated or any("simulated" in f.name.lower() for f in sources.files)
+        options.simulated or incidence.simulated or any("simulated" in f.name.lower() for f in sources.tables)
     )
     result = Result.build(
         "spectrum",
         options.model_copy(update={"simulated": simulated}),
-        sources.files,
+        sources.tables,
         sampled,
         estimates,
         summary=wording.summary(
@@ -59,7 +59,7 @@ def fit(sources: Sources, options: SpectrumOptions) -> Result:
         references=wording.REFERENCES,
         warnings=[
             *cautions(engine, incidence),
-            *assumptions(sources.tables),
+            *assumptions(sources.others),
             *art_mismatches(engine, central),
             *prevalence_mismatch(incidence, central, options.follow_prevalence),
         ],
