@@ -45,7 +45,7 @@ def combine(
         fitted = summed.estimates[summed.estimates["method"] == "posterior"]
         fits = [rows for name in command.additive if len(rows := fitted[fitted["quantity"] == name])]
         totals, shown, remarks = [*fits, *sums], fits, [_SUMMED]
-        warnings += [f"The total: {text}" for text in summed.warnings]
+        warnings += [f"The total: {text}" for text in summed.warnings if text not in first.warnings]
         checked[f"total over {column}"] = summed
     else:
         shown = sums
