@@ -10,8 +10,8 @@ import hivbayes
 from hivbayes.commands import COMMANDS, find_command
 from hivbayes.runs.model_file import demo_file, read_model_file
 
-# Constraints that no distribution can state.
-CONSTRAINTS = {}
+# Constraints that no distribution can state. This one is a soft ceiling on infections before the first count.
+CONSTRAINTS = {"diagnoses": {"lead_in"}}
 # Each bundled analysis that has a model; and other options that give another model.
 VARIANTS = {
     name: (name, {}) for name in [*COMMANDS, "michalski", "incubation-cohort"] if name != "spectrum"

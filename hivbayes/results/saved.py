@@ -34,7 +34,3 @@ def open_result(source: str | Path | Result, *notes: str) -> tuple[Result, Input
     name = source_name(source) if isinstance(source, Result) else Path(source).expanduser().resolve().name
     checksum = hashlib.sha256(to_csv(result.estimates)).hexdigest()
     return result, InputFile(name, checksum, ("An earlier result.", *notes))
-
-
-def as_input(folder: Path, *notes: str) -> InputFile:  # TODO: goes once every family uses open_result
-    return open_result(folder, *notes)[1]

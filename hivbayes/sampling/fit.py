@@ -109,7 +109,7 @@ def sample(plan: Plan, options: SamplingOptions, *, prior: bool = True) -> Fit:
     kept["diverging"].data = statistics["diverging"].to_numpy().reshape(options.chains, -1, thin).any(axis=2)
     groups = {"posterior": posterior, "sample_stats": kept}
     groups |= posterior_groups(plan.model, recorded, posterior, options.seed)
-    if prior and not any(v.owner.op.name == "flat" for v in plan.model.free_RVs):  # TODO: no model is flat
+    if prior:
         groups |= prior_groups(plan, sampler, options)
     return Fit(xr.DataTree.from_dict(groups), checks, tuple(attempts))
 
