@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 from scipy.optimize import brentq
 
 REFERENCE_AGE = 30.0
@@ -14,9 +15,17 @@ AGE_EFFECT = "age_effect"
 FORMS = {
     "weibull": (("shape", "scale"), ("shape", "median")),
     "exponential": (("mean",), ("scale",), ("median",), ("rate",)),
+    "log-normal": (("median", "sigma"), ("shape", "median")),
+    "gamma": (("shape", "scale"), ("shape", "mean"), ("shape", "median")),
+    "log-logistic": (("shape", "median"), ("shape", "scale")),
     "two-stage": (("shape1", "scale1", "shape2", "scale2"), ("shape1", "shape2", "scale", "ratio")),
 }
+WEIBULLS = ("weibull", "exponential")
 
+# ln of a unit gamma law's median, plus ln 2 / shape, is smooth in ln(shape). This holds from 0.02 to 200.
+_GAMMA_MEDIAN = np.polynomial.Chebyshev.interpolate(
+    lambda x: np.log(special.gammaincinv(np.exp(x), 0.5)) + np.log(2) / np.exp(x), 23, np.log([0.02, 200])
+)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 # A cosine change of variable smooths the integrand at both ends of (0, 1).
 _ANGLES = np.pi * (_NODES + 1) / 2
@@ -27,14 +36,18 @@ def cdf(family: str, parameters: Mapping[str, Any], years: Any, age: Any = None,
     """The chance of AIDS within `years` of an infection at `age`.
 
     Weibull: 1 - exp(-(t / scale)^shape); the exponential has shape 1; two-stage is the sum of two Weibull
-    times. Each ten years of age above 30 multiply the scale (of the first stage) by exp(age_effect).
+    times; `log_odds` has the others. Each ten years of age above 30 multiply the scale (of the first stage)
+    by exp(age_effect).
     """
     stretch = 1.0
     if age is not None and AGE_EFFECT in parameters:
         stretch = xp.exp(parameters[AGE_EFFECT] * (age - REFERENCE_AGE) / 10)
     if family != "two-stage":
-        shape, scale = shape_and_scale(parameters)
-        return _weibull(years, shape, scale * stretch, xp)
+        shape, scale = shape_and_scale(family, parameters, xp)
+        if family in WEIBULLS:
+            return _weibull(years, shape, scale * stretch, xp)
+        odds = log_odds(family, shape, xp.log(xp.maximum(years, 1e-30) / (scale * stretch)), xp)
+        return (special.expit if xp is np else xp.sigmoid)(odds) * (years > 0)
     scale1, scale2 = stage_scales(parameters)
     shape, scale = parameters["shape1"], scale1 * stretch
     passed = _weibull(years, shape, scale, xp)
@@ -44,14 +57,42 @@ def cdf(family: str, parameters: Mapping[str, Any], years: Any, age: Any = None,
     return passed * (_weibull(rest, parameters["shape2"], scale2, xp) * _SHARE_WEIGHTS).sum(-1)
 
 
-def shape_and_scale(parameters: Mapping[str, Any]) -> tuple[Any, Any]:
-    """The Weibull form of an exponential or Weibull law."""
-    shape = parameters.get("shape", 1.0)
+def log_odds(family: str, shape: Any, log_time: Any, xp: Any = np) -> Any:
+    """ln(F / (1 - F)) at ln(t / scale), accurate in both tails.
+
+    Log-logistic: F = 1 / (1 + (t / scale)^-shape). Log-normal: F = Phi(shape ln(t / scale)), so that the
+    shape is 1 / sigma. Gamma: F is the regularised incomplete gamma function of the shape and t / scale.
+    """
+    functions = special if xp is np else xp
+    if family == "log-logistic":
+        return shape * log_time
+    if family == "log-normal":
+        deviate = xp.clip(shape * log_time, -35, 35) / np.sqrt(2)
+        return xp.log(functions.erfc(-deviate)) - xp.log(functions.erfc(deviate))
+    time = xp.exp(xp.minimum(log_time, 6.4))
+    return xp.log(functions.gammainc(shape, time) + 1e-300) - xp.log(
+        functions.gammaincc(shape, time) + 1e-300
+    )
+
+
+def unit_median(family: str, shape: Any, xp: Any = np) -> Any:
+    """The median of a law of one stage whose scale is 1."""
+    if family != "gamma":
+        return np.log(2) ** (1 / shape) if family in WEIBULLS else 1.0
+    offset, factor = _GAMMA_MEDIAN.mapparms()
+    angle = xp.arccos(xp.clip(offset + factor * xp.log(shape), -1, 1))
+    series = xp.cos(xp.expand_dims(angle, -1) * np.arange(len(_GAMMA_MEDIAN.coef))) * _GAMMA_MEDIAN.coef
+    return xp.exp(series.sum(axis=-1) - np.log(2) / shape)
+
+
+def shape_and_scale(family: str, parameters: Mapping[str, Any], xp: Any = np) -> tuple[Any, Any]:
+    """Of a law of one stage, whichever form it was given in."""
+    shape = 1 / parameters["sigma"] if "sigma" in parameters else parameters.get("shape", 1.0)
     if "median" in parameters:
-        return shape, parameters["median"] / np.log(2) ** (1 / shape)
+        return shape, parameters["median"] / unit_median(family, shape, xp)
     if "rate" in parameters:
         return shape, 1 / parameters["rate"]
-    return shape, parameters["mean" if "mean" in parameters else "scale"]
+    return shape, parameters["mean"] / shape if "mean" in parameters else parameters["scale"]
 
 
 def stage_scales(parameters: Mapping[str, Any]) -> tuple[Any, Any]:

@@ -7,14 +7,17 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from hivbayes.distributions.incubation import AGE_EFFECT
+from hivbayes.distributions.incubation import AGE_EFFECT, FORMS
 from hivbayes.incubation.data import People
 from hivbayes.incubation.hazard import median_years
 from hivbayes.incubation.likelihood import design, log_likelihood
 
 MEDIAN = "median_years"
 # What is fitted besides the length of the law, which is given by its median or by its scale.
-OTHERS = {"exponential": (), "weibull": ("shape",), "two-stage": ("shape1", "shape2", "ratio")}
+OTHERS: dict[str, tuple[str, ...]] = dict.fromkeys(FORMS, ("shape",)) | {
+    "exponential": (),
+    "two-stage": ("shape1", "shape2", "ratio"),
+}
 _MOST_RATIO = 1e4
 RANGES = {
     MEDIAN: (1e-4, 1e6),

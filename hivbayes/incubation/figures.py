@@ -18,7 +18,11 @@ from hivbayes.incubation.wording import WORDS
 from hivbayes.plotting.marks import tick_number
 from hivbayes.results import Plot, Result, Section, rounded
 
-_NAMES = WORDS | {"scale1": "first stage's scale", "scale2": "second stage's scale"}
+_NAMES = WORDS | {
+    "sigma": "sigma, 1 / shape",
+    "scale1": "first stage's scale",
+    "scale2": "second stage's scale",
+}
 
 
 def sections(result: Result) -> list[Section]:

@@ -21,7 +21,7 @@ from hivbayes.results import Command, Result, Section, estimate, point_estimates
 from hivbayes.sampling import Plan, Tuning
 from hivbayes.tables import Table
 
-QUANTITIES = (MEDIAN, "scale", "shape", "shape1", "scale1", "shape2", "scale2", "ratio", AGE_EFFECT)
+QUANTITIES = (MEDIAN, "scale", "shape", "sigma", "shape1", "scale1", "shape2", "scale2", "ratio", AGE_EFFECT)
 TUNING = Tuning("low_rank", 0.95)
 _DRAWS_FOR_CURVES = 2000
 
@@ -75,10 +75,11 @@ def fit(table: Table, options: IncubationOptions) -> Result:
 
 
 def derive(family: str, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
-    if family != "two-stage":
-        law = {"median": posterior[MEDIAN], "shape": posterior.get("shape", 1.0)}
-        return {"scale": shape_and_scale(law)[1]}
     draws = {str(name): values.to_numpy() for name, values in posterior.items()}
+    if family != "two-stage":
+        scale = shape_and_scale(family, draws | {"median": draws[MEDIAN]})[1]
+        sigma = {"sigma": 1 / posterior["shape"]} if family == "log-normal" else {}
+        return {"scale": posterior[MEDIAN].copy(data=scale), **sigma}
     derived = zip(
         ("scale1", "scale2", MEDIAN), (*stage_scales(draws), median_years(family, draws)), strict=True
     )

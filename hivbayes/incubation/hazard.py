@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.special import log_expit
 
-from hivbayes.distributions.incubation import AGE_EFFECT, REFERENCE_AGE, shape_and_scale, stage_scales
+from hivbayes.distributions.incubation import (
+    AGE_EFFECT,
+    REFERENCE_AGE,
+    WEIBULLS,
+    log_odds,
+    shape_and_scale,
+    stage_scales,
+    unit_median,
+)
 
 # A double-exponential rule over the share of the time that is spent in the first stage.
 _STEPS, _STEP = np.linspace(-3.1, 2.6, 40, retstep=True)
@@ -25,8 +33,9 @@ def log_hazard(
     """ln H, where H = -ln(1 - F). Parameters, times and ages broadcast against each other."""
     log_stretch = parameters.get(AGE_EFFECT, 0.0) * decades
     if family != "two-stage":
-        shape, scale = shape_and_scale(parameters)
-        return shape * (log_years - xp.log(scale) - log_stretch)
+        shape, scale = shape_and_scale(family, parameters, xp)
+        log_time = log_years - xp.log(scale) - log_stretch
+        return shape * log_time if family in WEIBULLS else _of_odds(log_odds(family, shape, log_time, xp), xp)
 
     def spread(values: Any) -> Any:
         return (np.asarray(values) if xp is np else values)[..., None]
@@ -40,8 +49,12 @@ def log_hazard(
     waiting, in_first = passing - second, -xp.exp(whole)
     top = xp.maximum(waiting.max(axis=-1), in_first)
     well = top + xp.log(xp.exp(waiting - spread(top)).sum(axis=-1) + xp.exp(in_first - top))
-    # H = ln(1 + F / S) takes its digits from whichever of F and S is small.
-    return xp.log(np.logaddexp(0, ill - well) if xp is np else xp.softplus(ill - well))
+    return _of_odds(ill - well, xp)
+
+
+def _of_odds(odds: Any, xp: Any) -> Any:
+    """H = ln(1 + F / S) takes its digits from whichever of F and S is small."""
+    return xp.log(np.logaddexp(0, odds) if xp is np else xp.softplus(odds))
 
 
 def median_years(family: str, parameters: Mapping[str, Any], decades: Any = 0.0) -> Any:
@@ -49,8 +62,8 @@ def median_years(family: str, parameters: Mapping[str, Any], decades: Any = 0.0)
     target = np.log(np.log(2))
     stretch = np.exp(parameters.get(AGE_EFFECT, 0.0) * decades)
     if family != "two-stage":
-        shape, scale = shape_and_scale(parameters)
-        return scale * stretch * np.exp(target / shape)
+        shape, scale = shape_and_scale(family, parameters)
+        return scale * stretch * unit_median(family, shape)
     scale1, scale2 = stage_scales(parameters)
     now = np.log(scale1 * stretch + scale2)
     miss, move = log_hazard(family, parameters, now, decades) - target, -0.1

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from hivbayes.distributions.incubation import WEIBULLS
 from hivbayes.incubation.data import People
 from hivbayes.incubation.hazard import decades_of, log_hazard
 
@@ -15,8 +16,8 @@ _TIME_NODES, _AGE_NODES = 24, 6
 def design(family: str, people: People) -> dict[str, np.ndarray]:
     """The arrays that `log_likelihood` needs.
 
-    A two-stage law is integrated on a grid of times and ages only, so that a person costs little. Cubic
-    splines carry ln H to each person's time, entry and limit, and give its slope in ln(time).
+    Any law but a Weibull one is computed on a grid of times and ages only, so that a person costs little.
+    Cubic splines carry ln H to each person's time, entry and limit, and give its slope in ln(time).
     """
     years = np.where(people.years > 0, people.years, people.years.max())
     entered, limited = people.entry > 0, people.limited
@@ -24,7 +25,7 @@ def design(family: str, people: People) -> dict[str, np.ndarray]:
     decades = np.zeros(len(years)) if people.age is None else decades_of(people.age)
     flags = {"event": people.event, "followed": people.years > 0, "entered": entered, "limited": limited}
     arrays = {name: flag.astype(float) for name, flag in flags.items()} | {"log_times": times}
-    if family != "two-stage":
+    if family in WEIBULLS:
         return arrays | {"decades": decades}
     nodes = 4 * np.log(np.linspace(np.exp((times.min() - 0.1) / 4), np.exp(times.max() / 4), _TIME_NODES))
     spline, (ages, age_weights) = CubicSpline(nodes, np.eye(_TIME_NODES)), age_grid(decades)
@@ -49,7 +50,7 @@ def log_likelihood(
     family: str, parameters: Mapping[str, Any], arrays: Mapping[str, Any], xp: Any = np
 ) -> Any:
     """For each person, ln of f(t), or if censored of F(limit) - F(t), over F(limit) - F(entry)."""
-    if family == "two-stage":
+    if family not in WEIBULLS:
         grid = log_hazard(family, parameters, arrays["time_nodes"][:, None], arrays["age_nodes"], xp)
         logs = ((arrays["time_weights"] @ grid) * arrays["age_weights"]).sum(axis=1).reshape((4, -1))
         slope = xp.maximum(logs[3], 1e-9)

@@ -6,11 +6,11 @@ from typing import Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from hivbayes.results import Options
-from hivbayes.results.laws import parameter_prior
+from hivbayes.results.laws import family_name, parameter_prior
 
 
 class IncubationOptions(Options):
-    family: Literal["weibull", "exponential", "two-stage"] = Field(
+    family: Literal["weibull", "exponential", "log-normal", "gamma", "log-logistic", "two-stage"] = Field(
         default="weibull", description="The kind of law."
     )
     study_end: float | None = Field(
@@ -24,8 +24,13 @@ class IncubationOptions(Options):
     )
     shape_prior: str | None = Field(
         default=None,
-        description="A shape's prior. By default 0.5..6, and 1..4 for each of two stages.",
+        description="A shape's prior. By default 0.5..6; 0.5..16 for gamma, and 1..4 for each of two stages.",
     )
+
+    @field_validator("family", mode="before")
+    @classmethod
+    def _spelling(cls, value: object) -> str:
+        return family_name(str(value))
 
     @field_validator("median_prior", "shape_prior", mode="before")
     @classmethod

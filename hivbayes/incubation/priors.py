@@ -1,11 +1,11 @@
 """The prior of each parameter of a law."""
 
-from hivbayes.distributions.incubation import AGE_EFFECT
+from hivbayes.distributions.incubation import AGE_EFFECT, FORMS
 from hivbayes.distributions.priors import Prior, between
 from hivbayes.incubation.baseline import MEDIAN, OTHERS
 from hivbayes.incubation.options import IncubationOptions
 
-SHAPES = {"weibull": "0.5..6", "two-stage": "1..4"}
+SHAPES = dict.fromkeys(FORMS, "0.5..6") | {"gamma": "0.5..16", "two-stage": "1..4"}
 RATIO, AGE = between(0.25, 4), between(-0.5, 0.5, signed=True)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivbayes.distributions.incubation import AGE_EFFECT, Law, shape_and_scale, stage_scales
+from hivbayes.distributions.incubation import AGE_EFFECT, WEIBULLS, Law, shape_and_scale, stage_scales
 from hivbayes.incubation.data import People
 from hivbayes.incubation.hazard import decades_of, log_hazard
 from hivbayes.incubation.likelihood import age_grid
@@ -17,8 +17,15 @@ def simulate_times(law: Law, age: np.ndarray, random: np.random.Generator) -> np
     """An incubation time for each age at infection."""
     stretch = np.exp(law.parameters.get(AGE_EFFECT, 0.0) * decades_of(age))
     if law.family != "two-stage":
-        shape, scale = shape_and_scale(law.parameters)
-        return scale * stretch * random.weibull(shape, len(age))
+        shape, scale = shape_and_scale(law.family, law.parameters)
+        if law.family in WEIBULLS or law.family == "gamma":
+            return (
+                scale
+                * stretch
+                * (random.gamma if law.family == "gamma" else random.weibull)(shape, size=len(age))
+            )
+        draw = random.normal if law.family == "log-normal" else random.logistic
+        return scale * stretch * np.exp(draw(size=len(age)) / shape)
     first, second = (random.weibull(law.parameters[name], len(age)) for name in ("shape1", "shape2"))
     scale1, scale2 = stage_scales(law.parameters)
     return scale1 * stretch * first + scale2 * second
@@ -61,7 +68,7 @@ def repeat_times(
     size, rows = len(people.years), np.arange(len(people.years))
     ages, weights = age_grid(np.zeros(size) if people.age is None else decades_of(people.age))
     grid = np.array([-9.0, 9.0])
-    if family == "two-stage":
+    if family not in WEIBULLS:
         grid = np.log(people.years.max()) + np.sinh(np.linspace(-2.9, 2.2, 32))
     ends = np.log([np.maximum(people.entry, 1e-300), np.where(people.limited, people.limit, 1)])
     spans = np.clip(np.searchsorted(grid, ends) - 1, 0, len(grid) - 2)

@@ -28,6 +28,9 @@ WORDS = {
 _LAWS = {
     "weibull": "A Weibull law, F(t) = 1 - exp(-(t / scale)^shape),",
     "exponential": "An exponential law",
+    "log-normal": "A log-normal law, F(t) = Phi(shape ln(t / scale)),",
+    "gamma": "A gamma law",
+    "log-logistic": "A log-logistic law, F(t) = 1 / (1 + (t / scale)^-shape),",
     "two-stage": "The sum of two independent Weibull stages",
 }
 
@@ -44,7 +47,7 @@ def summary(people: People, maximum: Maximum, posterior: xr.Dataset | None, leve
         source = "" if length.identified else " That figure comes from the prior."
         yield f"Median years from infection to AIDS{at_30}: {describe(posterior[MEDIAN], level)}.{source}"
         if "shape" in posterior:
-            yield f"Weibull shape: {describe(posterior['shape'], level)}."
+            yield f"Shape of the law: {describe(posterior['shape'], level)}."
         if AGE_EFFECT in posterior:
             what = "the first stage" if "ratio" in posterior else "the incubation time"
             factor = describe(np.exp(posterior[AGE_EFFECT]), level)

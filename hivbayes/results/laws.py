@@ -15,8 +15,7 @@ from hivbayes.results.saved import open_result, source_name
 
 DEFAULT = "weibull:shape=2.516,scale=11.6"
 # A saved result's variables, by the name that each has in a law.
-_SAVED = {
-    "weibull": {"shape": "shape", "median": "median_years"},
+_SAVED = {family: {"shape": "shape", "median": "median_years"} for family in FORMS} | {
     "exponential": {"median": "median_years"},
     "two-stage": {name: name for name in FORMS["two-stage"][1]},
 }
@@ -25,6 +24,7 @@ _SAVED = {
 def parse_law(text: str) -> Law:
     """The law that `text` states. `median=8..12` is a 95% range, log-normal unless it is of `age_effect`."""
     family, _, rest = (part.strip() for part in text.lower().partition(":"))
+    family = family_name(family)
     if family not in FORMS:
         raise unknown_name("incubation law", family, FORMS)
     items = [[part.strip() for part in item.partition("=")] for item in rest.split(",") if item.strip()]
@@ -41,6 +41,11 @@ def parse_law(text: str) -> Law:
     if not law.cdf(0.01) < 0.5 < law.cdf(1000):
         raise InputError("Its median is not between 0.01 and 1,000 years. Give times in years.")
     return law
+
+
+def family_name(text: str) -> str:
+    """lognormal and loglogistic may be written without a hyphen, as in a `Prior`."""
+    return {name.replace("-", ""): name for name in FORMS}.get(text, text)
 
 
 def parameter_prior(name: str, text: str) -> Prior:

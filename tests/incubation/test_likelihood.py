@@ -19,6 +19,9 @@ PEOPLE = People(
 LAWS = [
     Law("exponential", {"median": 7.0, "age_effect": -0.1}),
     Law("weibull", {"shape": 2.5, "scale": 11.6, "age_effect": -0.2}),
+    Law("log-normal", {"median": 9.0, "shape": 1.6, "age_effect": -0.2}),
+    Law("gamma", {"shape": 3.3, "median": 9.0, "age_effect": -0.2}),
+    Law("log-logistic", {"shape": 3.0, "median": 9.0, "age_effect": -0.2}),
     Law("two-stage", {"shape1": 2.0, "shape2": 1.3, "scale": 10.0, "ratio": 2.0, "age_effect": -0.2}),
 ]
 
@@ -34,7 +37,7 @@ def test_likelihood_is_the_textbook_one(law):
     chance = np.where(PEOPLE.event, density, last - shares(law, PEOPLE.years))
     expected = np.log(chance / (last - shares(law, PEOPLE.entry)))
     found = log_likelihood(law.family, law.parameters, design(law.family, PEOPLE))
-    assert found == pytest.approx(expected, abs=1e-3 if law.family == "two-stage" else 1e-6)
+    assert found == pytest.approx(expected, abs=1e-6 if law.family in ("weibull", "exponential") else 1e-3)
 
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.family)

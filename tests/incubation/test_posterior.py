@@ -117,7 +117,7 @@ def test_a_result_without_a_posterior_is_no_law(root, tmp_path):
         resolve(tmp_path / "a")
 
 
-@pytest.mark.parametrize("family", ["exponential", "two-stage"])
+@pytest.mark.parametrize("family", ["exponential", "log-normal", "gamma", "log-logistic", "two-stage"])
 def test_the_other_models_hold_the_same_likelihood(root, family):
     path, options = root / "data/simulated_incubation_cohort.csv", IncubationOptions(family=family)
     model = hivbayes.build_model("incubation", path, family=family)
