@@ -22,10 +22,22 @@ def of_counts(problem: Problem) -> Iterator[str]:
     cases = problem.cases
     places, reported, _ = cases.totals
     periods = [cases.periods[place] for place in places]
+    yield from of_lead_in(cases)
     if len(cases.delays):
         yield from [*delay_cautions(cases), *treatment_caution(periods[-1], problem.options)]
     else:
         yield from series_cautions(periods, reported, problem.options)
+
+
+def of_lead_in(cases: Cases) -> Iterator[str]:
+    if cases.joins_late:
+        first, before = cases.labels[cases.first], cases.labels[cases.first - 1]
+        yield (
+            f"The counts begin in {first}, when the epidemic was well under way. They show roughly how many "
+            f"had been infected and were not yet ill, but not when: the lead-in, {cases.labels[0]} to "
+            f"{before}, rests on the prior, and so do cumulative infections. Add earlier counts, or give a "
+            "--start that you can defend."
+        )
 
 
 def of_fits(fit: Fit | None, baselines: Sequence[Baseline], options: BackcalcOptions) -> Iterator[str]:
@@ -130,6 +142,12 @@ def _overdispersion(tree: xr.DataTree) -> Iterator[str]:
             f"The counts are overdispersed: they scatter about the fit with {found / expected:.1f} times the "
             "Poisson variance, so these intervals are too narrow. Use --likelihood negative-binomial."
         )
+
+
+def marks(cases: Cases, unseen: int) -> dict[str, object]:
+    """The details by which figures hatch the periods of which the data say little."""
+    lead_in = {"lead_in_until": cases.labels[cases.first]} if cases.joins_late else {}
+    return {"unseen_from": cases.labels[unseen], "frequency": cases.frequency, **lead_in}
 
 
 def first_unseen(kernel: np.ndarray, detection: np.ndarray) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hivbayes.backcalc.cohorts.ages import AGE_COLUMNS
 from hivbayes.backcalc.cohorts.line_list import classify_ages
-from hivbayes.backcalc.delay import Delay, drift, fit_delay
+from hivbayes.backcalc.delay import Delay, absent_cells, drift, fit_delay
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.distributions.incubation import Law
 from hivbayes.tables import PERIOD_COLUMNS, CaseList, Column, Period, Table, period_range, read_table
@@ -87,6 +87,13 @@ class Cases:
         counts[self.exact.period, self.exact.delay] = self.exact.low
         return fit_delay(counts, self.drifts * trend)
 
+    @property
+    def joins_late(self) -> bool:
+        """Whether a lead-in precedes counts that open at a quarter of their peak or more."""
+        _, counts, shares = self.totals
+        yearly = np.convolve(counts / shares, np.ones(min(self.frequency, len(counts))), "valid")
+        return bool(self.first > self.frequency and yearly[0] >= max(10, yearly.max() / 4))
+
     @cached_property
     def delay(self) -> Delay:
         return self.fit_delay(self.delay_trend)
@@ -113,9 +120,21 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
     frequency, index = periods[0].frequency, np.array([period.index for period in periods])
     low, high = table.bounds("cases")
     flagged = table.frame["incomplete"].to_numpy() == 1 if "incomplete" in table else np.zeros(len(low), bool)
+    months = table.frame["delay_months"].to_numpy() if "delay_months" in table else np.zeros(len(low))
+    complete, notes = ~flagged & ~np.isnan(high), []
+    # Counting a list of cases gives a triangle with counts of 1 or 2, and none of 0.
+    if "delay_months" in table and (options.absent == "zero" or 0 < high[complete].min(initial=3) <= 2):
+        when, late = absent_cells(index, months, complete, frequency)
+        index, months = np.append(index, when), np.append(months, late)
+        low, high, flagged = (np.pad(values, (0, len(when))) for values in (low, high, flagged))
+        if len(when) and options.absent != "zero":
+            notes.append(
+                f"The triangle has no count of zero, and {len(when):,} of its cells have no row. They are "
+                "taken as zero, as when a list of cases is counted. If a count is unknown, give its row "
+                "with a blank."
+            )
     within = index <= last_used(table, options, frequency, index)
     usable = within & ~flagged & (high - low <= WIDEST_CENSORING)
-    months = table.frame["delay_months"].to_numpy() if "delay_months" in table else np.zeros(len(low))
     delays = np.unique(months[usable & (low == high)])
     unseen = np.setdiff1d(months[within], delays) if "delay_months" in table else np.empty(0)
     usable &= np.isin(months, delays)
@@ -151,7 +170,7 @@ def prepare(table: Table, options: BackcalcOptions, law: Law) -> Cases:
         return Cells(index[rows] - start.index, np.searchsorted(delays, months[rows]), low[rows], high[rows])
 
     gaps = np.setdiff1d(np.arange(first, index[within].max() + 1), index[usable])
-    notes = [gap_note([str(Period(frequency, gap)) for gap in gaps], 6, " periods")] if len(gaps) else []
+    notes += [gap_note([str(Period(frequency, gap)) for gap in gaps], 6, " periods")] if len(gaps) else []
     if len(unseen):
         notes.append(
             f"No complete cell has a delay of {', '.join(f'{months:g}' for months in unseen)} months. "

@@ -1,10 +1,12 @@
-"""Reporting delay from a triangle, by maximum likelihood given each period's reported total."""
+"""A reporting triangle's absent cells, and its delay by maximum likelihood given each period's total."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax, xlogy
+
+_LONGEST = 1000  # periods or bands; more are refused later
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,19 @@ class Delay:
     trend: float
     log_likelihood: float
     scatter: float
+
+
+def absent_cells(
+    index: np.ndarray, months: np.ndarray, complete: np.ndarray, frequency: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The periods and delays that have no row, though some `complete` cell was reported as late."""
+    if not complete.any():
+        return index[:0], months[:0]
+    last, bands = index[complete].max(), np.unique(months[complete])[:_LONGEST]
+    period, delay = np.meshgrid(np.arange(max(index.min(), last - _LONGEST), last + 1), bands, indexing="ij")
+    passed = period * 12 / frequency + delay <= (index * 12 / frequency + months)[complete].max()
+    absent = passed & ~np.isin(period + 1j * delay, index + 1j * months)
+    return period[absent], delay[absent]
 
 
 def drift(years: np.ndarray, months: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The sections of a back-calculation's report."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ def sections(result: Result) -> list[Section]:
         f"From {result.details['unseen_from']} on (hatched), hardly any of the infected have fallen ill yet, "
         "and the data say little."
     )
+    if until := result.details.get("lead_in_until"):
+        unseen += f" Before {until} (dotted) there are no counts, and the curve rests on the prior."
     curves = [
         Plot("infections", f"New HIV infections. {unseen}", partial(curve, result, "infections")),
         Plot(
@@ -161,3 +164,8 @@ def _per_period(result: Result, what: str) -> str:
 def _finish(axes: Axes, result: Result, label: str) -> None:
     plotting.year_axis(axes, label)
     plotting.shade_from(axes, result.details["unseen_from"], "Data say little")
+    if until := result.details.get("lead_in_until"):
+        left, right = axes.get_xlim()
+        dots: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.75", "hatch": "..", "linewidth": 0}
+        axes.axvspan(left, plotting.decimal_years([until])[0], label="Lead-in: the prior", zorder=0, **dots)
+        axes.set_xlim(left, right)

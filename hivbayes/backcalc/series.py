@@ -54,5 +54,5 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
         references=wording.REFERENCES,
         warnings=[*warnings, *cautions.of_counts(problem), *cautions.of_fits(sampled, baselines, options)],
         tables=tables,
-        details={"unseen_from": cases.labels[unseen], "frequency": cases.frequency},
+        details=cautions.marks(cases, unseen),
     )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import hivbayes
 from hivbayes.backcalc.cautions import cut_short
 from hivbayes.backcalc.delay import fit_delay
-from hivbayes.backcalc.simulate import SHAPES, epidemic, simulate_cases, simulate_triangle
+from hivbayes.backcalc.simulate import SHAPES, epidemic, simulate, simulate_cases, simulate_triangle
 from hivbayes.results.laws import DEFAULT, parse_law
 from hivbayes.tables import Period
 
@@ -135,3 +135,37 @@ def test_side_tables_may_be_data_frames(tmp_path):
     assert frame.options["detection"] == "DataFrame" and len(frame.inputs) == 2
     with pytest.raises(hivbayes.InputError, match="--truth needs a column age"):
         hivbayes.analyse("backcalc", cases, truth=detection, baseline_only=True)
+
+
+def test_a_triangle_without_rows_for_its_zeros_is_read_as_one_with_them(root):
+    whole, sparse = (
+        hivbayes.analyse(
+            "backcalc", root / f"tests/backcalc/faults/triangle_{kind}_zeros.csv", baseline_only=True
+        )
+        for kind in ("with", "without")
+    )
+    pd.testing.assert_frame_equal(sparse.tables["counts"], whole.tables["counts"])
+    pd.testing.assert_frame_equal(sparse.estimates, whole.estimates)
+    assert [any("taken as zero" in text for text in fit.warnings) for fit in (whole, sparse)] == [False, True]
+
+
+def test_an_absent_cell_among_large_counts_stays_missing_unless_it_is_said_to_be_zero():
+    triangle = simulate([9000] * 9, start=1980, delay_shares=[0.6, 0.3, 0.1]).query(
+        "year > 1982 and not incomplete"
+    )
+    gap = triangle.query("year != 1985 or delay_months != 12")
+    missing, zero = (
+        hivbayes.analyse("backcalc", gap, absent=absent, baseline_only=True).tables["counts"]["share"]
+        for absent in ("missing", "zero")
+    )
+    assert missing.tolist() == pytest.approx([1, 1, 0.7, 1, 0.9, 0.6], abs=0.03)
+    assert (zero > 0.999).tolist() == [True] * 4 + [False] * 2
+
+
+@pytest.mark.parametrize(("since", "late"), [(1981, False), (1990, True)])
+def test_a_lead_in_that_rests_on_the_prior_is_marked(reference, since, late):
+    cases = pd.read_csv(reference / "aids-series/belgium_yearly_1981_1993.csv").query("year >= @since")
+    result = hivbayes.analyse("backcalc", cases, baseline_only=True)
+    assert any("lead-in" in text and "rests on the prior" in text for text in result.warnings) == late
+    spans = [patch for patch in result.plot().axes[0].patches if patch.get_label().startswith("Lead-in")]
+    assert [span.get_x() + span.get_width() for span in spans] == [pytest.approx(1990)] * late

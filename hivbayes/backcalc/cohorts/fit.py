@@ -8,7 +8,7 @@ import pandas as pd
 
 from hivbayes.backcalc import wording as series_wording
 from hivbayes.backcalc.baseline import Baseline
-from hivbayes.backcalc.cautions import first_unseen, of_fits
+from hivbayes.backcalc.cautions import first_unseen, marks, of_fits
 from hivbayes.backcalc.cohorts import cautions, outputs, wording
 from hivbayes.backcalc.cohorts.ages import UNKNOWN
 from hivbayes.backcalc.cohorts.baseline import cohort_baselines
@@ -79,7 +79,7 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
             *of_fits(sampled, baselines, options),
         ],
         tables=tables,
-        details={"unseen_from": cases.labels[unseen], "frequency": 1},
+        details=marks(problem.series.cases, unseen),
     )
 
 
