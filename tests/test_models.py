@@ -52,7 +52,7 @@ def test_pymcs_tools_work_on_the_model(variant, monkeypatch):
         )
 
     tree = xr.DataTree.from_dict({"posterior": drawn["prior"].to_dataset()[free]})
-    log_prior = pm.compute_log_prior(tree, model=model, progressbar=False, extend_inferencedata=False)
+    log_prior = pm.stats.compute_log_prior(tree, model=model, progressbar=False, extend_inferencedata=False)
     assert set(log_prior.data_vars) == set(free)
     assert all(np.isfinite(values).all() for values in log_prior.data_vars.values())
 

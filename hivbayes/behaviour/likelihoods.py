@@ -30,7 +30,7 @@ def _locate(intervals: Any, bounds: Any) -> tuple[Any, Any]:
 class _InOrder(Transform):
     """Each episode as the logit of its position in the room that its bounds and the order leave."""
 
-    name, ndim_supp = "in_order", 2
+    name, ndim_supp = "inorder", 2  # PyMC takes an underscore for the end of the variable's name
 
     def __init__(self, depth: int) -> None:
         self.depth = depth
