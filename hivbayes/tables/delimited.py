@@ -38,7 +38,10 @@ def read_text(data: bytes, options: ReadOptions, find_header: FindHeader) -> dic
     text, encoding, doubt = decode(data, options.encoding)
     text = text.rstrip("\0\x1a")
     if re.search(r"[\0-\x08]", text) or text.startswith("%PDF"):
-        raise InputError("neither a text table nor a workbook. Save it as CSV, xlsx, xls or ods.")
+        raise InputError(
+            "neither a text table nor a workbook: it is a PDF, or holds control characters such as NUL. "
+            "Remove those, or save it as CSV, xlsx, xls or ods."
+        )
     if re.match(r"\s*(\{\s*\"|\[\s*\{)", text[:200]):
         raise InputError("holds JSON, not a table. Save it as CSV or xlsx.")
     if is_markup(text):

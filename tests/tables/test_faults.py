@@ -332,6 +332,13 @@ def test_diagnoses_warns_of_the_counts_that_it_cannot_use():
     assert "`hiv` is not used in 2002, 2007" in " ".join(result.warnings)
 
 
+def test_ages_in_a_spreadsheets_scientific_format():
+    command, people = find_command("backcalc"), pd.read_csv(FILES / "hivlist.csv")
+    resaved = people.assign(age=people["age"].map("{:.1E}".format))
+    clean, read = (command.read(frame, command.options(), ()).frame for frame in (people, resaved))
+    pd.testing.assert_frame_equal(read, clean)
+
+
 def test_an_accepted_doubt_is_a_note_and_no_warning():
     words = ["backcalc", "--where", "measure=AIDS prevalence", "--accept", "stocks"]
     result = analyse("living_with.csv", words)
@@ -363,6 +370,15 @@ def test_the_name_of_a_series_is_evidence():
     )
     with pytest.raises(InputError, match="rates"):
         command.read(rates, command.options(), ())
+
+
+def test_the_report_has_the_series_and_the_account_above_its_figures(tmp_path):
+    hivbayes.analyse("backcalc", FILES / "dropped_unknown_year_column.csv", baseline_only=True, out=tmp_path)
+    top = (tmp_path / "report.html").read_text("utf-8").partition("<figure>")[0]
+    text = " ".join(re.sub("<[^>]+>", " ", top).split())
+    assert "445 in all" in text
+    assert "1989 121 1990 160" in text
+    assert "cases that belong to no single period 0 1 row 2" in text
 
 
 def test_a_fault_in_one_of_several_files_names_it(tmp_path, read):

@@ -61,6 +61,8 @@ def parse_ages(label: str) -> Ages | None:
     text = " ".join(_UNITS.sub(" ", plain(label)).split())
     if is_missing(label) or _UNKNOWN.search(text):
         return UNKNOWN
+    if re.fullmatch(r"\d(\.\d+)?e\+?0?[012]", text):  # a spreadsheet's scientific format
+        text = f"{float(text):g}"
     for form, pattern in _FORMS.items():
         if match := pattern.fullmatch(text):
             numbers = [int(number) for number in match.groups() if number]
