@@ -24,6 +24,7 @@ MAX_YEARS = 100
 MIN_YEARS = 5
 MAX_COUNT = 1e8
 LONG_LEAD_IN, SHORT_LEAD_IN = 20, 4
+HINDSIGHT = 0.02  # of the most diagnoses before AIDS in a year: so few do not show that testing had begun
 LEAD_IN_SD = 1.0  # of the logarithm of a year's excess over `lead_in_ceiling`
 
 
@@ -32,11 +33,13 @@ class Surveillance:
     """`counts` and `fitted` have a row for each year of the model, lead-in included.
 
     `counts` holds the series as reported, NaN where missing. `fitted` says where the likelihood uses
-    `hiv`, `cd4`, `hiv_with_aids` and `aids`.
+    `hiv`, `cd4`, `hiv_with_aids` and `aids`. `complete` has the diagnoses of years in which all were
+    registered, and NaN in others.
     """
 
     counts: pd.DataFrame
     fitted: pd.DataFrame
+    complete: np.ndarray
     testing_start: int
     steps: tuple[int, ...]
     dips: tuple[int, ...]
@@ -119,6 +122,7 @@ def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column]
 def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
     settings, warnings = records.settings, list[str]()
     counts = _yearly_counts(records, options.end or settings.end)
+    counts = _all_diagnoses(records, counts, options, warnings)
     includes_aids = _includes_aids(counts, options, warnings)
     _check_parts(records, counts, includes_aids)
     fitted = _windows(counts, settings, options, warnings)
@@ -130,7 +134,11 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
     _check_span(records, counts[fitted["hiv"]], years)
     counts, fitted = counts.reindex(years), fitted.reindex(years, fill_value=False)
     testing_start = max(start, _testing_start(records, counts, fitted, options))
-    # Until then the model knows diagnoses with AIDS alone, and any others are fitted among them.
+    survivors_until = options.survivors_until or settings.survivors_until
+    complete = counts["hiv"].where(fitted["hiv"] & (years >= (survivors_until or 0)))
+    # Until then the model knows diagnoses with AIDS alone. A few others, dated in hindsight, are left out.
+    early = _before_aids(counts, fitted).reindex(years)
+    fitted.loc[(years < testing_start) & (early > 0) & (early <= HINDSIGHT * early.max()), "hiv"] = False
     fitted.loc[years < testing_start, "cd4"] = False
     fitted.loc[(years < testing_start) & fitted["hiv"], "hiv_with_aids"] = False
     for year in options.steps:
@@ -150,10 +158,11 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
     return Surveillance(
         counts=counts,
         fitted=fitted,
+        complete=complete.to_numpy(),
         testing_start=testing_start,
         steps=tuple(sorted(year for year in steps if testing_start < year <= years[-1])),
         dips=tuple(sorted(year for year in options.dips if testing_start < year <= years[-1])),
-        survivors_until=options.survivors_until or settings.survivors_until,
+        survivors_until=survivors_until,
         cd4_includes_aids=includes_aids,
         settings=settings,
         warnings=(*warnings, *unused),
@@ -180,6 +189,23 @@ def _yearly_counts(records: Records, end: int | None) -> pd.DataFrame:
         if (large := counts[name] > MAX_COUNT).any():
             raise _fault(records, int(large.idxmax()), name, f"{name} is over {MAX_COUNT:,.0f}. Check it.")
     return counts.loc[: max([last, *bounded_years(records, end).index])]
+
+
+def _all_diagnoses(
+    records: Records, counts: pd.DataFrame, options: DiagnosesOptions, warnings: list[str]
+) -> pd.DataFrame:
+    """The UK's and Japan's tables give diagnoses without AIDS as HIV, and those with it as AIDS."""
+    possible = counts["aids"].notna().any() and counts["hiv_with_aids"].isna().all()
+    if options.hiv_excludes_aids:
+        if not possible:
+            raise records.error("--hiv-excludes-aids needs a column `aids`, and no `hiv_with_aids`.")
+        return counts.assign(hiv=counts["hiv"] + counts["aids"], hiv_with_aids=counts["aids"], aids=np.nan)
+    if possible:
+        warnings.append(
+            "`hiv` is taken to count all diagnoses, and `aids` all AIDS cases. If `hiv` leaves out people "
+            "found with AIDS and `aids` counts just those, the estimates are wrong: give --hiv-excludes-aids."
+        )
+    return counts
 
 
 def _includes_aids(counts: pd.DataFrame, options: DiagnosesOptions, warnings: list[str]) -> bool:
@@ -305,11 +331,18 @@ def _check_span(records: Records, used: pd.DataFrame, years: np.ndarray) -> None
         )
 
 
+def _before_aids(counts: pd.DataFrame, fitted: pd.DataFrame) -> pd.Series:
+    """Diagnoses without AIDS, in the years that show them."""
+    early = (counts["hiv"] - counts["hiv_with_aids"]).where(fitted["hiv"])
+    return early.fillna(counts[list(BANDS)].sum(axis=1, min_count=1).where(fitted["cd4"])).dropna()
+
+
 def _testing_start(
     records: Records, counts: pd.DataFrame, fitted: pd.DataFrame, options: DiagnosesOptions
 ) -> int:
-    early = (counts["hiv"] - counts["hiv_with_aids"]).where(fitted["hiv"])
-    early = early.fillna(counts[list(BANDS)].sum(axis=1, min_count=1).where(fitted["cd4"])).dropna()
+    early = _before_aids(counts, fitted)
+    known = early.index
+    early = early[(known >= (options.testing_start or FIRST_TEST_YEAR)) | (early > HINDSIGHT * early.max())]
     found = int((early > 0).idxmax()) if (early > 0).any() else None
     latest = int(counts.index[fitted["hiv"]][-2])
     if options.testing_start and options.testing_start > min(found or latest, latest):
@@ -320,7 +353,7 @@ def _testing_start(
     moving = [interval.start for interval in records.settings.intervals if interval.jump or interval.changing]
     if options.testing_start or moving:
         return options.testing_start or min(moving[0], latest)
-    if found and (found < FIRST_TEST_YEAR or counts.loc[early.index[early.index < found], "hiv"].sum() > 0):
+    if found and (found < FIRST_TEST_YEAR or counts.loc[known[known < found], "hiv"].sum() > 0):
         return min(found, latest)
     # A stated delay holds for all years, or the early diagnoses could not be explained.
     return int(counts.index[0]) if options.delay else min(FIRST_TEST_YEAR, latest)

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR
 from hivbayes.distributions.functionals import PriorName
 from hivbayes.distributions.priors import Prior
 from hivbayes.results import InputPath, Names, Options
@@ -44,6 +45,9 @@ class DiagnosesOptions(Options):
     cd4_includes_aids: bool | None = Field(
         default=None, description="Whether cd4_under200 also counts people who had AIDS at diagnosis."
     )
+    hiv_excludes_aids: bool = Field(
+        default=False, description="`hiv` leaves out those found with AIDS, and `aids` counts just those."
+    )
     testing_start: Year | None = Field(
         default=None,
         description="First year of diagnoses before AIDS: 1984, or as the counts show.",
@@ -82,7 +86,7 @@ class DiagnosesOptions(Options):
         default=0.015,
         ge=0,
         le=0.3,
-        description="Yearly death rate of the diagnosed since 1996, if deaths are missing.",
+        description="Yearly death rate of the diagnosed with treatment, if deaths are missing.",
     )
     trend_years: int = Field(
         default=5,
@@ -99,6 +103,10 @@ class DiagnosesOptions(Options):
     ecdc_settings: InputPath | None = Field(
         default=None, description="The ECDC tool's XML settings, if they lie apart from the data."
     )
+
+    @property
+    def treatment_year(self) -> int:
+        return max(FIRST_TREATMENT_YEAR, (self.aids_until or 0) + 1)
 
     @model_validator(mode="before")
     @classmethod

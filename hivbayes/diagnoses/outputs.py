@@ -6,7 +6,7 @@ import xarray as xr
 from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.equations import Course, solve_yearly
 from hivbayes.diagnoses.options import DiagnosesOptions
-from hivbayes.diagnoses.stages import BANDS, FIRST_TREATMENT_YEAR, NATURAL_HISTORY, STAGES, years_to_diagnosis
+from hivbayes.diagnoses.stages import BANDS, NATURAL_HISTORY, STAGES, years_to_diagnosis
 
 UNTREATED_MORTALITY = 0.08
 MORTALITY_UNCERTAINTY = 0.35  # of its logarithm: within a factor of two, 19 times in 20
@@ -32,11 +32,18 @@ def quantities(
     history: np.ndarray = NATURAL_HISTORY,
     mortality_errors: np.ndarray | None = None,
 ) -> xr.Dataset:
-    """All of QUANTITIES, from a course and the diagnosis rates of each 1 January."""
+    """All of QUANTITIES, from a course and the diagnosis rates of each 1 January.
+
+    The baseline follows the ECDC tool, whose living are its modelled diagnoses less deaths. The posterior,
+    which has `mortality_errors`, takes the reported diagnoses wherever they are complete.
+    """
     lead = ("chain", "draw")[: course.infections.ndim - 1]
     undiagnosed, diagnoses = course.undiagnosed.sum(axis=-1), course.diagnoses.sum(axis=-1)
-    errors = np.ones(2) if mortality_errors is None else mortality_errors
-    living = undiagnosed + diagnosed_alive(diagnoses, data, options, errors)
+    if mortality_errors is None:
+        living = undiagnosed + diagnosed_alive(diagnoses, data, options, np.ones(2))
+    else:
+        counted = np.where(np.isnan(data.complete), diagnoses, data.complete)
+        living = undiagnosed + diagnosed_alive(counted, data, options, mortality_errors)
     yearly = {
         "infections": course.infections,
         "cumulative_infections": course.infections.cumsum(axis=-1),
@@ -64,8 +71,8 @@ def diagnosed_alive(
     alive, result = np.zeros(diagnoses.shape[:-1]), np.empty(diagnoses.shape)
     assumed, rate = (UNTREATED_MORTALITY, options.mortality), np.zeros(())
     for index, (year, deaths) in enumerate(zip(data.years, data.counts["deaths"], strict=True)):
-        era = int(year >= FIRST_TREATMENT_YEAR)
-        if index == 0 or year == FIRST_TREATMENT_YEAR:
+        era = int(year >= options.treatment_year)
+        if index == 0 or year == options.treatment_year:
             rate = np.array(assumed[era])
         if year == data.first_diagnoses and options.diagnosed_before is not None:
             alive, result[..., :index] = np.full_like(alive, options.diagnosed_before), np.nan

@@ -10,7 +10,6 @@ from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance, spans
 from hivbayes.diagnoses.observations import OVERDISPERSION
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import UNTREATED_MORTALITY, probability_falling
-from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR
 from hivbayes.distributions.functionals import Smoother
 from hivbayes.results import describe, rounded
 from hivbayes.results.phrases import REVIEW
@@ -50,7 +49,7 @@ def summary(posterior: xr.Dataset | None, classical: xr.Dataset, options: Diagno
             f"{words}."
         )
     infections, undiagnosed = (rounded(classical[name][-1].item()) for name in ("infections", "undiagnosed"))
-    yield f"The ECDC tool's spline method gives {infections} infections and {undiagnosed} undiagnosed."
+    yield f"This project's refit of the ECDC spline gives {infections} infections, {undiagnosed} undiagnosed."
 
 
 def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -> str:
@@ -77,7 +76,7 @@ def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -
         if options.diagnosed_before is not None
         else "",
         "Years without a count of deaths took the last observed death rate, or else "
-        f"{UNTREATED_MORTALITY:.0%} a year before {FIRST_TREATMENT_YEAR} and {100 * options.mortality:g}% "
+        f"{UNTREATED_MORTALITY:.0%} a year before {options.treatment_year} and {100 * options.mortality:g}% "
         "after" + ("." if options.baseline_only else ", each uncertain by a factor of two.")
         if data.counts["deaths"].isna().any()
         else "",
