@@ -43,7 +43,10 @@ def assumption_cautions(data: Surveillance, options: DiagnosesOptions, found: xr
     elif not data.has_cd4:
         yield "Without CD4 counts, only the diagnoses with AIDS tell more testing from more infections."
     before, last = data.counts["hiv"].iloc[-2:]
-    if last < min(0.9 * before, before - 2 * np.sqrt(before + last)) and data.years[-1] not in (*data.dips, *data.steps):
+    if last < min(0.9 * before, before - 2 * np.sqrt(before + last)) and data.years[-1] not in (
+        *data.dips,
+        *data.steps,
+    ):
         yield (
             f"Diagnoses fall by {1 - last / before:.0%} in the last year. If its reports are still coming "
             "in, the recent estimates are too low: correct the counts for delay, or give --end "

@@ -17,7 +17,7 @@ from hivbayes.diagnoses.records import COLUMNS, SERIES, Records, read_tool_files
 from hivbayes.diagnoses.stages import BANDS, FIRST_TEST_YEAR, FIRST_TREATMENT_YEAR, FIRST_YEAR
 from hivbayes.errors import InputError
 from hivbayes.results import InputFile
-from hivbayes.tables import CaseList, Column, read_table
+from hivbayes.tables import CaseList, Caution, Column, read_table
 from hivbayes.tables.sources import yearly_files
 
 MAX_YEARS = 100
@@ -115,7 +115,9 @@ def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column]
             options,
             cases=CaseList("hiv", ("hiv date", "date of hiv diagnosis")),
         )
-        records = Records(**vars(table), settings=settings or ToolSettings())
+        all_causes = " But `deaths` are those of all causes, and AIDS deaths alone leave too many alive."
+        notes = (Caution(note + all_causes) if "deaths=" in note else note for note in table.notes)
+        records = Records(**vars(replace(table, notes=tuple(notes))), settings=settings or ToolSettings())
     return replace(records, other_files=tuple(other_files))
 
 

@@ -19,10 +19,11 @@ from hivbayes.tables.columns import listed
 
 SERIES = ("hiv", *BANDS, "hiv_with_aids", "aids", "deaths")
 _ALIASES = {
-    "hiv": ("diagnoses", "hiv_diagnoses", "n_hiv"),
-    **{band: (f"hiv_cd4_{number}",) for number, band in enumerate(BANDS, 1)},
-    "hiv_with_aids": ("hivaids",),
-    "deaths": ("dead",),
+    "hiv": ("diagnoses", "hiv_diagnoses", "n_hiv", "n_hiv_d"),
+    **{band: (f"hiv_cd4_{number}", f"n_cd4_{number}_d") for number, band in enumerate(BANDS, 1)},
+    "hiv_with_aids": ("hivaids", "n_hivaids_d"),
+    "aids": ("n_aids_d",),
+    "deaths": ("dead", "n_dead_d"),
 }
 COLUMNS = (
     *PERIOD_COLUMNS,

@@ -110,6 +110,12 @@ def test_the_posterior_is_near_the_tools_fit(reference):
     np.testing.assert_allclose(posterior["estimate"], spline["estimate"], rtol=0.15)
 
 
+def test_the_living_diagnosed_are_the_reported_less_the_dead(demo, table):
+    diagnosed = demo.draws("living_with_hiv") - demo.draws("undiagnosed")
+    np.testing.assert_allclose(diagnosed.isel(time=-1), table["hiv"].sum() - table["deaths"].sum())
+    assert "This project's refit" in demo.summary[-1]
+
+
 def test_the_gradient_matches_finite_differences(table):
     compiled = CachedSampler(build_target(plan(read(table, DiagnosesOptions()), DiagnosesOptions())))
     steps = 1e-5 * np.eye(len(compiled.start))
