@@ -81,7 +81,7 @@ def _same(cell: str, value: str) -> bool:
     if period := parse_period(value):
         times = _times(cell)
         return bool(times) and all(period.start <= start and end <= period.end for start, end in times)
-    return bool(readings(value)) and readings(cell) == readings(value)
+    return bool(readings(value)) and set(readings(cell).values()) == set(readings(value).values())
 
 
 def _times(cell: str) -> list[tuple[float, float]]:

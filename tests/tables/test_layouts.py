@@ -57,6 +57,10 @@ SAME_SERIES = {
         "date,cases\n2001-12-31,12\n2002-12-31,30\n2003-12-31,1450\n2004-06-30,9\n",
         {"per": "year"},
     ),
+    "a number as a label": (
+        "adult,year,cases\n0.0,2001,1\n1.0,2001,12\n1.0,2002,30\n1.0,2003,1450\n",
+        {"where": "adult=1"},
+    ),
     "summed": (SEXES, {"sum_over": "sex"}),
     "summed beside totals": (SEXES + "2001,All,12\n2002,All,30\n2003,All,1450\n", {"sum_over": "sex"}),
     "excluded row": (PLAIN + "Unknown,4\n", {"where": "year!=Unknown"}),
