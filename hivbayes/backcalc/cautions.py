@@ -140,7 +140,7 @@ def _overdispersion(tree: xr.DataTree) -> Iterator[str]:
     if found > 1.3 * expected > 0 and found > expected + margin:
         yield (
             f"The counts are overdispersed: they scatter about the fit with {found / expected:.1f} times the "
-            "Poisson variance, so these intervals are too narrow. Use --likelihood negative-binomial."
+            "Poisson variance, so these intervals are too narrow. Leave out --likelihood poisson."
         )
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from hivbayes import plotting
 from hivbayes.backcalc.baseline.figures import baseline_sections
 from hivbayes.backcalc.sensitivity import MAIN
+from hivbayes.distributions.incubation import STRATA
 from hivbayes.results import Plot, Result, Section
 from hivbayes.tables.periods import UNITS
 
@@ -42,6 +43,7 @@ def sections(result: Result) -> list[Section]:
     return [
         Section("Infections", plots=curves),
         Section("Fit to the cases", plots=fits),
+        *width_sections(result),
         *baseline_sections(result),
         *sensitivity_sections(result),
     ]
@@ -101,6 +103,53 @@ def delay(result: Result) -> Figure:
     return figure
 
 
+def width_sections(result: Result) -> list[Section]:
+    if "widths" not in result.tables:
+        return []
+    rows = result.tables["widths"]
+    shown = rows.iloc[:: -max(1, len(rows) // 8)].iloc[::-1]
+    table = pd.DataFrame(
+        {
+            "To the end of": shown["time"],
+            "Upper over lower limit": shown["ratio"].round(2),
+            "The same under one law": shown["ratio_within"].round(2),
+            "Variance from the law (%)": (100 * shown["law_share"]).round(),
+            "Monte Carlo error, lower (%)": (100 * shown["lower_error"]).round(1),
+            "Monte Carlo error, upper (%)": (100 * shown["upper_error"]).round(1),
+        }
+    )
+    text = (
+        f"The intervals pool {STRATA} incubation laws. More counts would narrow only the part that remains "
+        "under one law; the rest needs a better known law. The Monte Carlo errors are those of pooling so "
+        "few laws. The classical estimates, prior sensitivity, cross-validation and diagnostics below use "
+        "the central law."
+    )
+    plot = Plot("widths", "The width of the interval of cumulative infections.", partial(widths, result))
+    return [Section("Where the width comes from", [text], [plot], {"Cumulative infections": table})]
+
+
+def widths(result: Result) -> Figure:
+    figure, (axes,) = plotting.new_figure(height=2.8)
+    rows = result.tables["widths"]
+    years, within = plotting.decimal_years(rows["time"]), rows["ratio_within"]
+    axes.fill_between(
+        years, 1, within, color=plotting.POSTERIOR, alpha=0.6, lw=0, label="The counts, under one law"
+    )
+    axes.fill_between(
+        years,
+        within,
+        np.maximum(rows["ratio"], within),
+        color=plotting.COLOURS[1],
+        alpha=0.6,
+        lw=0,
+        label="Added by the law",
+    )
+    axes.set_ylim(1, min(rows["ratio"].max(), 3 * rows["ratio"].median()))
+    plotting.year_axis(axes, "Upper over lower limit")
+    plotting.legend(figure)
+    return figure
+
+
 def sensitivity_sections(result: Result) -> list[Section]:
     if result.posterior is None:
         return []
@@ -123,9 +172,8 @@ def sensitivity_sections(result: Result) -> list[Section]:
         }
     )
     text = (
-        "The intervals hold under one incubation law and one smoothness prior. Each variant below is a "
-        "full refit with one of them changed. The cases cannot tell incubation laws apart, so their spread "
-        "adds to the uncertainty."
+        "Each variant below is a full refit under one known incubation law, the central one unless it is "
+        "varied, and one smoothness prior. The cases cannot tell incubation laws apart."
     )
     plot = Plot("sensitivity", "Median infections under other assumptions.", partial(sensitivity, result))
     return [

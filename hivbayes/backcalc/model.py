@@ -7,23 +7,21 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from hivbayes.backcalc.data import Cases
-from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION
+from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION, SCATTER
 from hivbayes.backcalc.problem import Problem
 from hivbayes.distributions import CensoredCounts, Counts
 from hivbayes.distributions.constants import constant
-from hivbayes.distributions.incubation import Law, cdf, shifted
 from hivbayes.distributions.smoothness import smooth_curve
 
 
 def build_model(problem: Problem) -> pm.Model:
-    """Infections (Psi) with a smoothness prior, cases A Psi, and counts scattered about them."""
+    """Infections (Psi) with a smoothness prior, cases A Psi, and counts scattered about them.
+
+    An uncertain incubation law is taken at its centre. A fit pools this model over its range.
+    """
     cases, cells = problem.cases, problem.cases.cells
     with pm.Model(coords={"time": cases.labels, "cell": cases.cell_labels}) as model:
-        if problem.law.spread is None:
-            kernel, reference = pm.Data("kernel", problem.kernel), pm.Data("reference", problem.reference)
-        else:
-            kernel, reference = _uncertain_kernel(problem)
-        infections = infection_curve(problem, reference)
+        kernel, infections = pm.Data("kernel", problem.kernel), infection_curve(problem)
         expected = pm.Deterministic("expected_cases", kernel @ infections, dims="time")
 
         bands = max(len(cases.delays), 1)
@@ -33,10 +31,10 @@ def build_model(problem: Problem) -> pm.Model:
     return model
 
 
-def infection_curve(problem: Problem, reference: Any) -> Any:
+def infection_curve(problem: Problem) -> Any:
     """Add `infections`, and `infections_step` unless --smoothing fixes it."""
     step = None if problem.fixed_step is None else pm.Data("fixed_step", problem.fixed_step)
-    return smooth_curve("infections", problem.smoother, reference, "time", step)
+    return smooth_curve("infections", problem.smoother, pm.Data("reference", problem.reference), "time", step)
 
 
 def observe(likelihood: str, mean: Any, low: np.ndarray, high: np.ndarray) -> None:
@@ -47,7 +45,10 @@ def observe(likelihood: str, mean: Any, low: np.ndarray, high: np.ndarray) -> No
     hidden = low < high
     counts = pm.Data("counted", low[~hidden], dims="cell")
     exact, censored = mean[: counts.shape[0]], mean[counts.shape[0] :]
-    dispersion = None if likelihood == "poisson" else DISPERSION.variable("dispersion")
+    if likelihood == "scattered":
+        dispersion = pm.Exponential("dispersion", scale=SCATTER)
+    else:
+        dispersion = None if likelihood == "poisson" else DISPERSION.variable("dispersion")
     if likelihood == "relative":
         pm.LogNormal("counts", pt.log(exact), dispersion, observed=counts, dims="cell")
     else:
@@ -56,33 +57,6 @@ def observe(likelihood: str, mean: Any, low: np.ndarray, high: np.ndarray) -> No
         low, high = np.ceil(low[hidden]), np.floor(high[hidden])
         recorded = pm.Data("censored", low)
         CensoredCounts("censored_counts", censored, dispersion, low=low, high=high, observed=recorded)
-
-
-def uncertain_law(law: Law) -> dict[str, Any]:
-    """Add the parameters of an uncertain law to the current model, as `incubation_NAME`."""
-    assert law.spread is not None
-    pm.modelcontext(None).add_coord("incubation_direction", range(law.spread.shape[1]))
-    shifts = pm.Data("incubation_spread", law.spread) @ pm.Normal(
-        "incubation_deviates", dims="incubation_direction"
-    )
-    centres = {name: pm.Data(f"incubation_centre_{name}", value) for name, value in law.parameters.items()}
-    moved = shifted(centres, shifts, pt)
-    return {name: pm.Deterministic(f"incubation_{name}", value) for name, value in moved.items()}
-
-
-def _uncertain_kernel(problem: Problem) -> tuple[Any, Any]:
-    """The reference level follows the law, so that the prior of infections favours no law over another."""
-    paths, size = problem.course().paths(max(1, 12 // problem.cases.frequency)), len(problem.cases.periods)
-    chances = pt.diff(
-        cdf(problem.law.family, uncertain_law(problem.law), pm.Data("edges", paths.edges), xp=pt)
-    )
-    flows = pm.Data("path_weight", paths.weight) * pt.maximum(chances, 0)[pm.Data("path_span", paths.span)]
-    periods = pm.modelcontext(None).dim_lengths["time"]
-    cells = pm.Data("path_cell", paths.diagnosed * size + paths.infected)
-    kernel = pt.zeros(periods * periods)[cells].inc(flows).reshape((periods, periods))
-    places, counts, shares = problem.cases.totals
-    weights = pm.Data("reference_weights", np.bincount(places, shares, size) / counts.sum())
-    return kernel, pm.Deterministic("reference_level", 1 / (weights @ kernel.sum(axis=1)))
 
 
 def _delay_shares(cases: Cases) -> Any:

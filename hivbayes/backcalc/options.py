@@ -9,7 +9,7 @@ from hivbayes.backcalc.cohorts.options import CohortOptions
 from hivbayes.backcalc.rates import RateOption
 from hivbayes.distributions.functionals import PriorName
 from hivbayes.results import ForecastOptions, Options, PeriodOption
-from hivbayes.results.laws import DEFAULT, LawOption
+from hivbayes.results.laws import PUBLISHED, LawOption
 from hivbayes.tables import Pairs, Period
 
 
@@ -19,9 +19,10 @@ class BackcalcOptions(BaselineOptions, CohortOptions, ForecastOptions):
     # The sampler starts in coordinates that are nearly right, and so has little to learn.
     tune: int = Field(default=400, ge=10, le=100_000, description="Warm-up draws of each chain.")
     incubation: LawOption = Field(
-        default=DEFAULT,
+        default=PUBLISHED,
         description="The incubation law, in years: such as exponential:mean=10, with 95% ranges as in "
-        "weibull:shape=2..3,median=8..12, or the folder of a saved incubation result.",
+        "weibull:shape=2..3,median=8..12, or the folder of a saved incubation result. By default, "
+        "the range of published laws.",
     )
     start: PeriodOption | None = Field(
         default=None,
@@ -29,8 +30,10 @@ class BackcalcOptions(BaselineOptions, CohortOptions, ForecastOptions):
     )
     end: PeriodOption | None = Field(default=None, description="Last period used.")
     forecast: int = Field(default=0, ge=0, le=240, description="Periods for which to forecast cases.")
-    likelihood: Literal["poisson", "negative-binomial", "relative"] = Field(
-        default="poisson", description="The noise in the counts; relative is log-normal."
+    likelihood: Literal["scattered", "poisson", "negative-binomial", "relative"] = Field(
+        default="scattered",
+        description="The noise in the counts. scattered is Poisson about a mean that may "
+        "scatter; relative is log-normal.",
     )
     prior: PriorName = Field(default="liao-brookmeyer", description="The smoothness functional.")
     p: float = Field(default=1.5, ge=1, le=20, description="The root in the Liao-Brookmeyer functional.")

@@ -1,7 +1,6 @@
 """What follows from each draw of infections: totals, cases, forecasts and people not yet ill."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,11 +55,9 @@ def derive(problem: Problem, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
     future = continued(problem, posterior, random)
     extended = np.hstack([flat, future])
     cases = np.hstack([posterior["expected_cases"].to_numpy().reshape(flat.shape), future])
-    waiting, course, longer = np.empty_like(flat), problem.course(), problem.course(ahead)
-    for rows, law in _laws(problem, posterior):
-        waiting[rows] = flat[rows] @ course.not_yet_ill(law).T
-        if ahead:
-            cases[rows, size:] = extended[rows] @ problem.kernel_of(longer, law)[size:].T
+    waiting = flat @ problem.course().not_yet_ill(problem.law).T
+    if ahead:
+        cases[:, size:] = extended @ problem.kernel_of(problem.course(ahead), problem.law)[size:].T
 
     def labelled(values: np.ndarray, dim: str, labels: list[str]) -> xr.DataArray:
         return xr.DataArray(values.reshape(*infections.shape[:2], -1), {dim: labels}, ("chain", "draw", dim))
@@ -82,32 +79,19 @@ def of_curve(problem: Problem, posterior: xr.Dataset) -> dict[str, xr.DataArray]
     """Cumulative infections, and alpha if it is inferred."""
     derived = {"cumulative_infections": posterior["infections"].cumsum("time")}
     if "infections_step" in posterior:
-        unit = problem.smoother.unit(posterior.get("reference_level", problem.reference))
+        unit = problem.smoother.unit(problem.reference)
         derived["smoothing"] = 0.5 / (posterior["infections_step"] * unit) ** 2
     return derived
 
 
 def continued(problem: Problem, posterior: xr.Dataset, random: np.random.Generator) -> np.ndarray:
     """Infections in the forecast's periods, a row for each draw."""
-    smoother, curve = (
-        problem.smoother,
-        posterior["infections"].to_numpy().reshape(-1, len(problem.cases.periods)),
-    )
-    reference = np.reshape(np.asarray(posterior.get("reference_level", problem.reference)), (-1, 1))
+    smoother, reference = problem.smoother, problem.reference
+    curve = np.vstack(posterior["infections"].to_numpy())
     step = np.ravel(posterior.get("infections_step", problem.fixed_step or 0.0))
     walk = smoother.extend(smoother.to_walk(curve / reference), step, problem.options.forecast, random)
     with np.errstate(over="ignore"):
         return np.minimum(reference * smoother.to_curve(walk), 1e15)
-
-
-def _laws(problem: Problem, posterior: xr.Dataset) -> Iterator[tuple[slice | int, Law]]:
-    """Draws, and the incubation law that they have."""
-    if problem.law.spread is None:
-        yield slice(None), problem.law
-        return
-    values = {name: posterior[f"incubation_{name}"].to_numpy().ravel() for name in problem.law.parameters}
-    for row, draw in enumerate(zip(*values.values(), strict=True)):
-        yield row, replace(problem.law, parameters=dict(zip(values, draw, strict=True)))
 
 
 def noisy(likelihood: str, mean: np.ndarray, dispersion: Any, random: np.random.Generator) -> np.ndarray:

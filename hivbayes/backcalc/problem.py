@@ -12,7 +12,6 @@ from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.rates import Rates
 from hivbayes.distributions.functionals import Smoother
 from hivbayes.distributions.incubation import AGE_EFFECT, Law
-from hivbayes.errors import InputError
 from hivbayes.results.laws import resolve
 from hivbayes.sampling.guide import Guide, find_guide
 from hivbayes.tables import Table
@@ -69,8 +68,6 @@ class Problem:
 def assumptions(options: BackcalcOptions) -> tuple[Law, Rates, Rates, list[Any], list[str]]:
     """The incubation law, mortality and detection; the files behind them; and their warnings."""
     law, sources, warnings = resolve(options.incubation)
-    if law.spread is not None and options.kernel == "point":
-        raise InputError("--kernel point needs a known incubation law. Leave it out, or give no ranges.")
     mortality, detection = (Rates.read(name, getattr(options, name)) for name in ("mortality", "detection"))
     tables = [rate.table for rate in (mortality, detection) if rate.table]
     return law, mortality, detection, [*sources, *tables], warnings

@@ -7,9 +7,10 @@ import pandas as pd
 from hivbayes.backcalc import cautions, outputs, wording
 from hivbayes.backcalc.baseline import run_baselines
 from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.pooling import estimate_pooled, width_table
 from hivbayes.backcalc.problem import Problem, pose
 from hivbayes.backcalc.sensitivity import sensitivity_table
-from hivbayes.results import Result, estimate
+from hivbayes.results import Result
 from hivbayes.sampling import Plan, Tuning
 from hivbayes.tables import Table
 
@@ -39,7 +40,9 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
     if curves := [baseline.curve for baseline in baselines if baseline.curve is not None]:
         tables["criterion"] = pd.concat(curves)
 
-    sampled, estimates = estimate(partial(plan, problem), options, outputs.quantities(problem.law))
+    sampled, estimates = estimate_pooled(plan, problem)
+    if sampled and problem.law.spread is not None:
+        tables["widths"] = width_table(sampled.posterior, options.level)
     estimates += [rows for baseline in baselines for rows in outputs.baseline_rows(problem, baseline)]
     if sampled and options.sensitivity:
         tables["sensitivity"] = sensitivity_table(sampled, problem, partial(plan, refit=True))
@@ -49,7 +52,7 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
         inputs,
         sampled,
         estimates,
-        summary=wording.summary(problem, sampled, baselines[0], unseen),
+        summary=wording.summary(problem, sampled, baselines[0], unseen, tables.get("widths")),
         methods=wording.methods(problem, baselines),
         references=wording.REFERENCES,
         warnings=[*warnings, *cautions.of_counts(problem), *cautions.of_fits(sampled, baselines, options)],

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from hivbayes.backcalc.baseline import Baseline
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION
+from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION, SCATTER
 from hivbayes.backcalc.problem import Problem
 from hivbayes.distributions.functionals import STEP_UNCERTAINTY, Smoother
-from hivbayes.distributions.incubation import Law
+from hivbayes.distributions.incubation import STRATA, Law
 from hivbayes.results import describe, rounded
 from hivbayes.sampling import Fit
 from hivbayes.tables.periods import UNITS
@@ -19,19 +20,25 @@ REFERENCES = (
     "size of the AIDS epidemic. Journal of the American Statistical Association 83, 301-308.",
     "Liao J, Brookmeyer R (1995). An empirical Bayes approach to smoothing in backcalculation of HIV "
     "infection rates. Biometrics 51, 579-588.",
+    "Liu F, Bayarri MJ, Berger JO (2009). Modularization in Bayesian analysis, with emphasis on analysis of "
+    "computer models. Bayesian Analysis 4, 119-150.",
     "Michalski AI. Estimating the number of people infected with HIV from the course of AIDS cases (in "
     "Russian).",
 )
 
 _NOISE = {
     "poisson": "Poisson",
+    "scattered": "Poisson about a mean with gamma-distributed scatter. The prior of that scatter's "
+    f"coefficient of variation was exponential with mean {SCATTER:g}",
     "negative-binomial": "negative binomial. The prior of their coefficient of variation beyond Poisson "
     f"noise was {DISPERSION.words}",
     "relative": f"log-normal. The prior of their relative error was {DISPERSION.words}",
 }
 
 
-def summary(problem: Problem, fit: Fit | None, tikhonov: Baseline, unseen: int) -> Iterator[str]:
+def summary(
+    problem: Problem, fit: Fit | None, tikhonov: Baseline, unseen: int, widths: pd.DataFrame | None
+) -> Iterator[str]:
     labels, level, unit = problem.cases.labels, problem.options.level, UNITS[problem.cases.frequency]
     if not fit:
         total = rounded(np.nansum(tikhonov.infections))
@@ -53,7 +60,14 @@ def summary(problem: Problem, fit: Fit | None, tikhonov: Baseline, unseen: int) 
     if "forecast_cases" in posterior:
         last = posterior["forecast_cases"][..., -1]
         yield f"Cases forecast for {last['forecast_time'].item()}: {describe(last, level)}."
-    yield f"All this rests on the incubation law: {_law(problem.law)}."
+    if problem.options.likelihood == "scattered":
+        scatter = describe(100 * posterior["dispersion"], level)
+        yield f"Scatter of the counts beyond Poisson noise, in per cent: {scatter}."
+    source = ""
+    if widths is not None:
+        row = widths.iloc[unseen - 1]
+        source = f" It causes {row['law_share']:.0%} of the variance of the total to {row['time']}."
+    yield f"All this rests on the incubation law: {_law(problem.law)}.{source}"
 
 
 def methods(problem: Problem, baselines: Sequence[Baseline], further: Iterable[str] = ()) -> str:
@@ -83,6 +97,13 @@ def methods(problem: Problem, baselines: Sequence[Baseline], further: Iterable[s
         )
     if not options.baseline_only:
         sentences += _priors(problem.smoother, problem.reference, options)
+        if problem.law.spread is not None:
+            sentences.append(
+                f"{STRATA} stratified incubation laws were fitted apart and pooled with equal weights, so "
+                "that the counts could not choose among them (Liu, Bayarri and Berger 2009). Convergence "
+                "was judged within the laws. The level above, classical estimates, cross-validation, prior "
+                "sensitivity and diagnostic plots are those of the central law."
+            )
         if len(cases.censored.low):
             sentences.append(f"Censored counts ({len(cases.censored.low)}) entered by their bounds.")
     return " ".join([*sentences, *further, *(baseline.method for baseline in baselines)])

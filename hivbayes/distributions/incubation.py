@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 REFERENCE_AGE = 30.0
 AGE_EFFECT = "age_effect"
+STRATA = 16
 
 # The sets of parameters by which each family may be given. `age_effect` may be added to any of them.
 FORMS = {
@@ -131,6 +132,27 @@ class Law:
         powers = {"rate": -1} | dict.fromkeys(("scale", "scale1", "scale2", "median", "mean"), 1)
         parameters = {name: value * factor ** powers.get(name, 0) for name, value in self.parameters.items()}
         return replace(self, parameters=parameters, spread=None)
+
+    def strata(self) -> tuple[np.ndarray, list["Law"]]:
+        """Sixteen known laws that stand for this uncertain one, and their deviates (rows).
+
+        They are a lattice with the mean and covariance of the deviates. Its first axis is that along which
+        the early tail moves most, since back-calculation rests on it. Each half of the list spans that
+        axis, and laws eight places apart are neighbours on it.
+        """
+        assert self.spread is not None
+        spread, size, early = self.spread, self.spread.shape[1], self.quantile(0.2)
+
+        def at(deviates: np.ndarray) -> Law:
+            moved = shifted(self.parameters, spread @ deviates)
+            return Law(self.family, {name: float(value) for name, value in moved.items()})
+
+        slopes = [at(move).cdf(early) - at(-move).cdf(early) for move in 0.1 * np.eye(size)]
+        axes = np.linalg.qr(np.column_stack([slopes, np.eye(size)]))[0]
+        ranks = np.array(sorted(range(STRATA), key=lambda rank: rank.bit_count() % 2))
+        lattice = np.outer(ranks + 1, (1, 5, 3, 7, 2)[:size]) % (STRATA + 1)
+        deviates = np.sqrt(STRATA) * np.linalg.qr(special.ndtri((lattice - 0.5) / STRATA))[0] @ axes.T
+        return deviates, list(map(at, deviates))
 
     def at_age(self, age: float) -> "Law":
         """The known law of those infected at `age`, which no longer depends on age."""

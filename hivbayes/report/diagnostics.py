@@ -67,7 +67,7 @@ def diagnostics_section(result: Result, scores: Mapping[str, Loo]) -> Section:
     tables = {
         "Convergence checks": pd.DataFrame(rows, columns=["Check", "Value", "Limit", "Where", "Passed"])
     }
-    tree, plots = result.posterior, []
+    tree, plots = result.single_fit, []
     if tree is not None and "sample_stats" in tree:
         posterior = tree["posterior"].to_dataset()
         tables["Parameters that are single numbers"] = _parameter_table(posterior, result.level)

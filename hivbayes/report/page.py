@@ -53,7 +53,7 @@ def result_files(result: Result) -> dict[str, bytes | Path]:
 
 def render_report(result: Result) -> dict[str, bytes]:
     """The page, its figures and tables, and the methods text by file name, without those of any groups."""
-    scores = leave_one_out(result.posterior)
+    scores = leave_one_out(result.single_fit)
     paragraph, cited = methods_paragraph(result, bool(scores)), references(result, bool(scores))
     files = publish(
         "result.html",

@@ -59,14 +59,14 @@ type Cell = tuple[str, str, str]  # variable, group, time
 
 def has_priors(result: Result) -> bool:
     """Whether the result holds prior draws, and observations to move the posterior away from them."""
-    tree = result.posterior
+    tree = result.single_fit
     if tree is None or not {"prior", "log_prior", "log_likelihood"} <= set(tree.children):
         return False
     return any(observed_cells(values).any() for values in tree["log_likelihood"].data_vars.values())
 
 
 def prior_sections(result: Result, headline: str) -> Iterator[Section]:
-    tree = result.posterior
+    tree = result.single_fit
     if tree is None or not has_priors(result):
         return
     prior, posterior = (_cells(tree[group].to_dataset(), headline) for group in ("prior", "posterior"))

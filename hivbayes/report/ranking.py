@@ -55,7 +55,7 @@ def _observations(result: Result) -> str | None:
     """A digest of all that the likelihood is of, or None if there is no likelihood."""
     digest = hashlib.sha256()
     for group, fit in _fits(result):
-        tree = fit.posterior
+        tree = fit.single_fit
         if tree is None or "observed_data" not in tree or "log_likelihood" not in tree:
             return None
         if not any(observed_cells(values).any() for values in tree["log_likelihood"].data_vars.values()):
@@ -72,7 +72,7 @@ def _observations(result: Result) -> str | None:
 
 
 def _score(result: Result) -> Loo:
-    scores = (leave_one_out(fit.posterior) for _, fit in _fits(result))
+    scores = (leave_one_out(fit.single_fit) for _, fit in _fits(result))
     return joined([own[name] for own in scores for name in sorted(own)])
 
 

@@ -14,6 +14,8 @@ from hivbayes.results.result import InputFile, Result
 from hivbayes.results.saved import open_result, source_name
 
 DEFAULT = "weibull:shape=2.516,scale=11.6"
+# The spread of eleven published laws of untreated adults: shape 2.1 (log sd 0.15), median 9.7 (0.125).
+PUBLISHED = "weibull:shape=1.57..2.82,median=7.6..12.4"
 # A saved result's variables, by the name that each has in a law.
 _SAVED = {family: {"shape": "shape", "median": "median_years"} for family in FORMS} | {
     "exponential": {"median": "median_years"},

@@ -114,6 +114,13 @@ class Result:
         """The probability held by the intervals in `estimates`."""
         return float(self.options["level"])
 
+    @property
+    def single_fit(self) -> xr.DataTree | None:
+        """`posterior`; or where that pools several models, the central one's fit, which diagnostics need."""
+        if self.posterior is None or "central" not in self.posterior.children:
+            return self.posterior
+        return self.posterior.children["central"]
+
     def draws(self, name: str) -> xr.DataArray:
         """The posterior draws of one variable."""
         if self.posterior is None:

@@ -1,19 +1,17 @@
 """Where the chains by cohort start, and coordinates from a rough normal approximation to their posterior."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph.traversal import get_var_by_name
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import xlogy
 
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.backcalc.priors import AGE_STEPS, DISPERSION
 from hivbayes.distributions.constants import constant
-from hivbayes.distributions.incubation import shifted
 from hivbayes.sampling import Change, Coordinates
 from hivbayes.sampling.curves import curve_change
 
@@ -26,7 +24,7 @@ class Part:
     """Directions (`basis`) in which the drift or the profile is about independent, given what precedes it.
 
     Along each, the precision is `information + 1 / step^2`, and the mean is `(pull - coupling @ earlier) /
-    precision`. `earlier` joins yearly infections, the deviates of an uncertain law, and earlier parts.
+    precision`. `earlier` joins yearly infections and earlier parts.
     """
 
     basis: np.ndarray
@@ -66,17 +64,7 @@ def choose_coordinates(problem: CohortProblem, model: pm.Model) -> Coordinates:
             if _improve(problem, curve, rough) < 0.05:
                 break
 
-    def totals(curve: Any) -> Any:
-        """The yearly totals of the cells under an uncertain law, at the rough fit's ages."""
-        (kernels,) = get_var_by_name([model["reference_level"]], "kernels")
-        reach = constant(problem.reach(surface.shares(rough.coefficients)))
-        places = constant(np.unique(problem.cases.cells["year"]) - problem.cases.years[0])
-        return (curve @ (reach * kernels).sum(axis=0))[places]
-
-    changes = [
-        curve_change(model["infections"], smoother, guide, None if problem.law.spread is None else totals)
-    ]
-    earlier = [model[name] for name in ("infections", "incubation_deviates") if name in model]
+    changes, earlier = [curve_change(model["infections"], smoother, guide)], [model["infections"]]
     start = {"infections_step": guide.step, "dispersion": rough.dispersion}
     for (name, part), step in zip(_parts(problem, curve, rough).items(), rough.steps, strict=True):
         changes.append(part.change(f"age_{name}", model[f"age_{name}_step"], pt.concatenate(earlier)))
@@ -135,9 +123,10 @@ def _parts(problem: CohortProblem, curve: np.ndarray, rough: _Rough) -> dict[str
     """The profile given all else; then the drift, with the profile integrated out."""
     mean, jacobian, weights = _linearise(problem, curve, rough)
     shares = problem.surface.shares(rough.coefficients)
-    given = np.hstack([problem.curve_kernel(shares), _law_derivatives(problem, curve[:, None] * shares)])
-    jacobian = np.hstack([given, jacobian])
-    centre = np.concatenate([curve, np.zeros(given.shape[1] - len(curve)), rough.coefficients])
+    jacobian, centre = (
+        np.hstack([problem.curve_kernel(shares), jacobian]),
+        np.append(curve, rough.coefficients),
+    )
     fisher = (jacobian.T * (weights / mean)) @ jacobian
     pull = fisher @ centre + jacobian.T @ (weights * (problem.cases.middles / mean - 1))
     parts = {}
@@ -148,13 +137,3 @@ def _parts(problem: CohortProblem, curve: np.ndarray, rough: _Rough) -> dict[str
         absorbed = coupling.T / (information + step**-2)
         fisher, pull = fisher[:-size, :-size] - absorbed @ coupling, pull[:-size] - absorbed @ part.pull
     return dict(reversed(parts.items()))
-
-
-def _law_derivatives(problem: CohortProblem, surface: np.ndarray) -> np.ndarray:
-    """How the cells' means move with each deviate of an uncertain law."""
-    law, columns = problem.law, [np.empty((len(problem.cases.cells), 0))]
-    for shifts in () if law.spread is None else law.spread.T:
-        moved = (replace(law, parameters=shifted(law.parameters, side * shifts)) for side in (0.5, -0.5))
-        up, down = (problem.expected(surface, problem.lexis.kernels(other)) for other in moved)
-        columns.append((up - down)[:, None])
-    return np.hstack(columns)

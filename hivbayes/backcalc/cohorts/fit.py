@@ -15,10 +15,11 @@ from hivbayes.backcalc.cohorts.baseline import cohort_baselines
 from hivbayes.backcalc.cohorts.problem import CohortProblem, pose
 from hivbayes.backcalc.cohorts.truth import errors, read_truth
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.backcalc.outputs import of_curve, quantities
+from hivbayes.backcalc.outputs import of_curve
+from hivbayes.backcalc.pooling import estimate_pooled, width_table
 from hivbayes.backcalc.sensitivity import sensitivity_table
 from hivbayes.errors import InputError
-from hivbayes.results import Result, estimate
+from hivbayes.results import Result
 from hivbayes.results.estimates import join
 from hivbayes.sampling import Plan, Tuning
 from hivbayes.tables import Period, Table
@@ -47,8 +48,12 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
     unseen = first_unseen(problem.kernels.mean(axis=0).T, np.ones(len(cases.years)))
     tables = _count_tables(problem) | _curve_tables(baselines, shown)
 
-    sampled, estimates = estimate(partial(plan, problem), options, quantities(problem.law))
-    summary = list(series_wording.summary(problem.series, sampled, baselines[0], unseen))
+    sampled, estimates = estimate_pooled(plan, problem)
+    if sampled and problem.law.spread is not None:
+        tables["widths"] = width_table(sampled.posterior, options.level)
+    summary = list(
+        series_wording.summary(problem.series, sampled, baselines[0], unseen, tables.get("widths"))
+    )
     if sampled:
         estimates += outputs.posterior_rows(problem, sampled.posterior)
         summary.insert(-1, wording.summary(problem, sampled.posterior, unseen))

@@ -9,14 +9,13 @@ matrices, whose cost grows in step with their number.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.rates import Rates
-from hivbayes.distributions.incubation import AGE_EFFECT, REFERENCE_AGE, Law, cdf
+from hivbayes.distributions.incubation import AGE_EFFECT, REFERENCE_AGE, Law
 
 
 def node_count(law: Law, ages: np.ndarray) -> int:
@@ -24,8 +23,6 @@ def node_count(law: Law, ages: np.ndarray) -> int:
     if AGE_EFFECT not in law.parameters:
         return 1
     effect = abs(law.parameters[AGE_EFFECT])
-    if law.spread is not None:
-        effect += 2 * float(np.linalg.norm(law.spread[list(law.parameters).index(AGE_EFFECT)]))
     return int(np.clip(np.ceil(4 + 0.5 * effect * np.ptp(ages)), 4, 24))
 
 
@@ -92,20 +89,6 @@ class Lexis:
         kernel = self.course.point_kernel if self.point else self.course.kernel
         return np.stack([kernel(law.at_age(age)).T for age in self.node_ages])
 
-    @cached_property
-    def bins(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Edges of bins of incubation time, the distinct weights of those bins, and each element's own."""
-        paths, size = self.course.paths(12 if self.nodes == 1 else 6), len(self.years)
-        weights = np.zeros((size * size, len(paths.edges) - 1))
-        np.add.at(weights, (paths.infected * size + paths.diagnosed, paths.span), paths.weight)
-        distinct, index = np.unique(weights.round(10), axis=0, return_inverse=True)
-        return paths.edges, np.ascontiguousarray(distinct.T), index.reshape(size, size)
-
-    def drawn_kernels(self, family: str, parameters: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The kernels for each draw of an uncertain law, as the model computes them."""
-        columns = {name: values[:, None, None] for name, values in parameters.items()}
-        return binned_kernels(family, columns, self.node_ages, *self.bins)
-
     def by_cohort(self, surface: np.ndarray) -> np.ndarray:
         return surface.reshape(*surface.shape[:-2], -1)[..., self.places] * self.exposed
 
@@ -144,14 +127,6 @@ class Lexis:
         """Of death, from the start of the first year until this `part` of each year has passed."""
         yearly = -np.log1p(-self._rate(self.mortality))
         return yearly.cumsum(axis=1) - (1 - part) * yearly
-
-
-def binned_kernels(
-    family: str, parameters: Mapping[str, Any], ages: Any, edges: Any, weights: Any, index: Any, xp: Any = np
-) -> Any:
-    """Kernels from `Lexis.node_ages` and `Lexis.bins`, for NumPy arrays and for PyTensor (`xp`) alike."""
-    ill = cdf(family, parameters, edges[None, :] + xp.zeros_like(ages)[:, None], ages[:, None], xp=xp)
-    return (xp.maximum(ill[..., 1:] - ill[..., :-1], 0) @ weights)[..., index]
 
 
 def _convolve(entry: np.ndarray, infections: np.ndarray, kernels: np.ndarray) -> np.ndarray:

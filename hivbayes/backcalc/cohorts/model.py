@@ -5,10 +5,9 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from hivbayes.backcalc.cohorts.kernel import binned_kernels
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.backcalc.cohorts.surface import Surface
-from hivbayes.backcalc.model import infection_curve, observe, uncertain_law
+from hivbayes.backcalc.model import infection_curve, observe
 from hivbayes.backcalc.priors import AGE_STEPS
 from hivbayes.distributions.constants import constant
 
@@ -21,12 +20,8 @@ def build_model(problem: CohortProblem) -> pm.Model:
     cases = problem.cases
     cells = [f"{year}+{ages}" for year, ages in zip(cases.cells["year"], cases.spans, strict=True)]
     with pm.Model(coords={"time": cases.labels, "cell": cells[: len(cases.counts)]}) as model:
-        if problem.law.spread is None:
-            kernels, reference = constant(problem.kernels), pm.Data("reference", problem.reference)
-        else:
-            kernels, reference = _uncertain_kernels(problem)
-        by_age = infection_curve(problem.series, reference)[:, None] * _age_shares(problem.surface)
-        mean = _expected(problem, by_age, kernels)
+        by_age = infection_curve(problem.series)[:, None] * _age_shares(problem.surface)
+        mean = _expected(problem, by_age)
         observe(problem.options.likelihood, mean, *cases.cells[["low", "high"]].to_numpy().T)
     return model
 
@@ -42,21 +37,12 @@ def _age_shares(surface: Surface) -> Any:
     return pt.special.softmax(drift + model["age_profile"] @ constant(surface.profile), axis=-1)
 
 
-def _expected(problem: CohortProblem, by_age: Any, kernels: Any) -> Any:
+def _expected(problem: CohortProblem, by_age: Any) -> Any:
     """Eq. 2 along each cohort, as `Lexis` factors it, added up to the cells of the file."""
-    lexis, sums = problem.lexis, problem.sums.tocoo()
+    lexis, sums, kernels = problem.lexis, problem.sums.tocoo(), constant(problem.kernels)
     entry, infected = constant(lexis.entry), by_age.ravel()[constant(lexis.places.ravel())]
     flows = entry * infected.reshape((entry.shape[0], 1, entry.shape[2]))
     ill = flows.reshape((flows.shape[0], -1)) @ kernels.reshape((-1, kernels.shape[-1]))
     diagnosed = ill.ravel()[constant(sums.col)] * constant(lexis.exit.ravel()[sums.col])
     share = constant(problem.cases.cells["share"])
     return share * pt.maximum(pt.zeros(share.shape)[constant(sums.row)].inc(diagnosed), 1e-200)
-
-
-def _uncertain_kernels(problem: CohortProblem) -> tuple[Any, Any]:
-    """The reference level follows the law, so that the prior of infections favours no law over another."""
-    lexis, counts = problem.lexis, problem.cases.counts
-    ages, edges, weights, index = map(constant, (lexis.node_ages, *lexis.bins))
-    kernels = binned_kernels(problem.law.family, uncertain_law(problem.law), ages, edges, weights, index, pt)
-    kernels.name, reach = "kernels", problem.reach(problem.even_shares, len(counts)) / counts.sum()
-    return kernels, pm.Deterministic("reference_level", 1 / (constant(reach) * kernels).sum())

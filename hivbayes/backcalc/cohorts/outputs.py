@@ -11,6 +11,7 @@ from hivbayes.backcalc.baseline import Baseline
 from hivbayes.backcalc.cohorts.kernel import Lexis
 from hivbayes.backcalc.cohorts.problem import CohortProblem
 from hivbayes.backcalc.outputs import continued, noisy, of_curve
+from hivbayes.backcalc.pooling import by_law
 from hivbayes.results import point_estimates
 
 BY_COHORT = ("infections", "cumulative_infections", "not_yet_ill", "cases")
@@ -60,7 +61,7 @@ def posterior_rows(problem: CohortProblem, posterior: xr.Dataset) -> Iterator[pd
     lexis, level = _ahead(problem), problem.options.level
     shown, size = _reported(problem, lexis), posterior.sizes["chain"] * posterior.sizes["draw"]
     draws, done = {name: np.empty((shown[name].sum(), size), np.float32) for name in BY_COHORT}, 0
-    for part in _follow(problem, posterior):
+    for part in (part for known in by_law(problem, posterior) for part in _follow(*known)):
         for name, values in part.items():
             draws[name][:, done : done + len(values)] = values[:, shown[name]].T
         done += len(part["cases"])
@@ -101,9 +102,6 @@ def _follow(problem: CohortProblem, posterior: xr.Dataset) -> Iterator[dict[str,
     binned = replace(lexis, point=False).kernels(law) if lexis.point else None
     for start in range(0, len(surface), _DRAWS_AT_ONCE):
         rows = slice(start, start + _DRAWS_AT_ONCE)
-        if law.spread is not None:
-            drawn = {name: np.ravel(posterior[f"incubation_{name}"])[rows] for name in law.parameters}
-            kernels = lexis.drawn_kernels(law.family, drawn)
         extended = np.hstack([surface[rows], growth[rows, :, None] * surface[rows, -1:]])
         yield _quantities(problem, lexis, lexis.by_cohort(extended), (kernels, binned))
 

@@ -67,19 +67,14 @@ class CohortProblem:
         places = (cell, cohort * len(lexis.years) + year[cell])
         return sparse.csr_array((cells["share"].to_numpy()[cell], places), (len(cells), lexis.age.size))
 
-    def expected(self, surface: np.ndarray, kernels: np.ndarray | None = None) -> np.ndarray:
+    def expected(self, surface: np.ndarray) -> np.ndarray:
         """The mean of each cell, from infections by year and age, or from a stack of those."""
-        cases = self.lexis.cases(self.lexis.by_cohort(surface), self.kernels if kernels is None else kernels)
+        cases = self.lexis.cases(self.lexis.by_cohort(surface), self.kernels)
         return (self.sums @ cases.reshape(*cases.shape[:-2], -1).T).T
 
     def curve_kernel(self, shares: np.ndarray) -> np.ndarray:
         """Each cell's mean (row) from one infection in each year, shared among ages by `shares`."""
         return self.expected(np.eye(len(shares))[:, :, None] * shares).T
-
-    def reach(self, shares: np.ndarray, cells: int | None = None) -> np.ndarray:
-        """What each element of the kernels adds to the first `cells`, from one infection a year."""
-        counted = self.sums[:cells].sum(axis=0).reshape(self.lexis.exit.shape) * self.lexis.exit
-        return np.einsum("cnj,cj,ci->nji", self.lexis.entry, self.lexis.by_cohort(shares), counted)
 
     @cached_property
     def even_shares(self) -> np.ndarray:
