@@ -1,6 +1,6 @@
 """Coverage of `backcalc`, with default options, on simulated epidemics that its model did not make.
 
-    python benchmarks/backcalc_foreign.py [--epidemics 66] [--seed 2] [--log rows.csv]
+    python benchmarks/backcalc_foreign.py [--epidemics 60] [--seed 2] [--log rows.csv]
 
 People are followed one by one, and nothing is imported from the models. Incubation follows published curves,
 or other families with like medians. Each year's count has extra noise of 0, 5% or 10%. Three published
@@ -85,7 +85,6 @@ STATED = {
     "log-logistic": "log-logistic:shape=2.6,median=10",
     "gamma": "gamma:shape=2.5,scale=4",
 }
-EARLIER = {"incubation": "weibull:shape=2.516,scale=11.6", "likelihood": "poisson"}
 
 
 def world(law: Times, random: np.random.Generator) -> tuple[np.ndarray, pd.DataFrame]:
@@ -142,7 +141,7 @@ def report(rows: pd.DataFrame) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--epidemics", type=int, default=70, help="under the pooled laws; a tenth more lie apart"
+        "--epidemics", type=int, default=60, help="under the pooled laws; a tenth more lie apart"
     )
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--log", type=Path, default=Path("backcalc_foreign.csv"))
@@ -155,7 +154,7 @@ def main() -> None:
     for number, name in enumerate(names):
         if number not in done:
             truth, cases = world((POOLED | APART)[name], np.random.default_rng([arguments.seed, number]))
-            fits = {"default": {}, "one law, Poisson": EARLIER}
+            fits = {"default": {}}
             if name in STATED:
                 fits |= {"true law": {"incubation": STATED[name]}}
                 fits |= {"true law, Poisson": {"incubation": STATED[name], "likelihood": "poisson"}}

@@ -17,5 +17,6 @@ def choose_coordinates(problem: Problem, model: pm.Model) -> Coordinates:
     start: dict[str, Any] = {"infections_step": guide.step, "dispersion": guide.dispersion}
     if len(cases.delays) > 1:
         start["delay_share"] = (cases.delay.base + 1e-3) / (cases.delay.base + 1e-3).sum()
-    change = curve_change(model["infections"], problem.smoother, guide)
+    scatter = (model["dispersion"], counts) if problem.options.likelihood == "scattered" else None
+    change = curve_change(model["infections"], problem.smoother, guide, scatter=scatter)
     return Coordinates({name: value for name, value in start.items() if name in model}, [change])

@@ -16,13 +16,18 @@ STIFF = 0.85
 
 
 def curve_change(
-    curve: Any, smoother: Smoother, guide: Guide, expected: Callable[[Any], Any] | None = None
+    curve: Any,
+    smoother: Smoother,
+    guide: Guide,
+    expected: Callable[[Any], Any] | None = None,
+    scatter: tuple[Any, np.ndarray] | None = None,
 ) -> Change:
     """The change of variables for a model's variable with a smoothness prior, along the guide's basis.
 
     Large counts confine the walk to a thin, curved sheet. The stiff coordinates are therefore measured from
     a point that follows the loose ones along that sheet: a shear, which leaves volumes unchanged. If the
     counts' means depend on other parameters too, `expected(curve)` gives them, and the shear follows those.
+    With `scatter`, a dispersion and the counts, the coordinates follow the weight that it leaves the counts.
     """
     step, level, power = curve.owner.op.dist_params(curve.owner)[2:5]
     bend, basis, centre = (
@@ -32,6 +37,16 @@ def curve_change(
     )
     precision = constant(guide.information) + constant(guide.roughness) / step**2
     stiff = guide.information > STIFF
+    if scatter:
+        (dispersion, counts), means = scatter, guide.kernel @ smoother.to_curve(guide.walk)
+        parts = np.abs(guide.response * ((guide.kernel * guide.slope) @ guide.basis).T) + 1e-300
+        data, typical = np.minimum(parts.sum(axis=1), guide.information), parts @ means / parts.sum(axis=1)
+        full = 1 + guide.dispersion**2 * typical
+        weight = constant(full) / (1 + dispersion**2 * constant(typical))
+        precision += constant(data) * (weight - 1)
+        draw = constant(guide.response @ (counts - means)) * (weight - 1)
+        gain = data * (full / (1 + (guide.dispersion / 4) ** 2 * typical) - 1)
+        stiff = guide.information + gain > STIFF * (1 + gain)
     response = stiff[:, None] * guide.response
 
     def log_curve(free: Any) -> tuple[Any, Any]:
@@ -43,6 +58,8 @@ def curve_change(
 
     def apply(coordinates: Any) -> tuple[dict[str, Any], Any]:
         pull = constant(guide.tension) * (constant(guide.step**-2) - step**-2)
+        if scatter:
+            pull += draw
         move = pull / precision + coordinates / pt.sqrt(precision)
         loose = basis @ (centre + constant(~stiff) * move)
         offset = smoother.to_curve(guide.walk) - guide.slope * (guide.basis @ guide.centre)
@@ -51,6 +68,8 @@ def curve_change(
             shear = constant(response @ guide.kernel) @ (found - foreseen)
         else:
             shear = constant(response) @ (expected(level * found) - constant(guide.kernel) @ foreseen)
+        if scatter:
+            shear *= weight
         relative, log_slope = log_curve(basis @ (centre + move - shear / precision))
         logarithm = relative + pt.log(level)
         return {curve.name: pt.exp(logarithm)}, logarithm + log_slope - pt.log(precision) / 2

@@ -25,14 +25,16 @@ def blocks(draws: int, count: int) -> list[slice]:
 
 
 def sample_pooled(plans: Sequence[Plan], options: SamplingOptions) -> Fit:
-    """Each model has its own short chains, which are joined end to end.
+    """The plans may differ in their data alone. Each has its own short chains, which are joined end to end.
 
     Models differ by design, so convergence is judged on draws that are standardised within their model.
     A retry is made as in `sample`; after divergences alone, only of the models that had them.
     """
     from hivbayes.sampling.trace import posterior_groups, variables
+    from hivbayes.sampling.variants import Variants
 
-    samplers = [choose_sampler(plan, options.sampler) for plan in plans]
+    variants = Variants(plans)
+    sampler = choose_sampler(variants.common, options.sampler)
     sizes = [block.stop - block.start for block in blocks(options.draws, len(plans))]
     tuning, tune, length, pending = plans[0].tuning, options.tune, 1, list(range(len(plans)))
     cores = min(options.chains, _execution.get()[1] or joblib.cpu_count())
@@ -41,7 +43,8 @@ def sample_pooled(plans: Sequence[Plan], options: SamplingOptions) -> Fit:
     while True:
         thin = tuning.thin * length
         for place in pending:
-            plan, sampler = plans[place], samplers[place]
+            plan = variants.select(place)
+            sampler.reread()
             seed = int(np.random.SeedSequence([options.seed, len(attempts), place + 1]).generate_state(1)[0])
             lengths = {"chains": options.chains, "tune": tune, "draws": thin * sizes[place]}
             points, statistics = sampler.run(tuning, seed=seed, progress=False, cores=cores, **lengths)
@@ -59,7 +62,7 @@ def sample_pooled(plans: Sequence[Plan], options: SamplingOptions) -> Fit:
         attempts.append(
             asdict(tuning)
             | {
-                "sampler": samplers[0].name,
+                "sampler": sampler.name,
                 "chains": options.chains,
                 "tune": tune,
                 "draws": thin * sum(sizes),

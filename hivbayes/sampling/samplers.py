@@ -33,6 +33,10 @@ class Sampler(ABC):
     def run(self, tuning: Tuning, *, seed: int, progress: bool, **lengths: Any) -> Chains:
         """`lengths` are chains, tune, draws and cores."""
 
+    @abstractmethod
+    def reread(self) -> None:
+        """Take up the values that the target's shared variables have now."""
+
     def record(self, points: np.ndarray) -> dict[Key, np.ndarray]:
         """Every recorded value at `points`, whose leading axes are kept."""
         return self.record_values(self.constrain(points.reshape(-1, points.shape[-1])), points.shape[:-1])
@@ -81,6 +85,9 @@ class PublicSampler(Sampler):
         import nutpie
 
         return nutpie.compile_pymc_model(self._model, var_names=["point"])
+
+    def reread(self) -> None:
+        vars(self).pop("_compiled", None)
 
     def run(self, tuning: Tuning, *, seed: int, progress: bool, **lengths: Any) -> Chains:
         pm.set_data({"jitter": tuning.jitter}, self._model)

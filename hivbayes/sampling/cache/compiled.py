@@ -44,11 +44,14 @@ class CachedSampler(Sampler):
 
         point, reference = flatten(probe)[None], flatten([logp, *expected])
         for afresh in (False, True):
-            self.density = _Graph(target.point, [target.logp]).bind("density", probe, probe, afresh)
-            self.constrain = _Graph(target.point, target.values).bind("values", probe, values, afresh).vectors
-            self.recorder = (
-                _Graph(target.placeholders, recorded).bind("record", values, expected, afresh).vectors
+            self._graphs = density, constrain, recorder = (
+                _Graph(target.point, [target.logp]),
+                _Graph(target.point, target.values),
+                _Graph(target.placeholders, recorded),
             )
+            self.density = density.bind("density", probe, probe, afresh)
+            self.constrain = constrain.bind("values", probe, values, afresh).vectors
+            self.recorder = recorder.bind("record", values, expected, afresh).vectors
             found = np.append(self.density(point)[0], self.recorder(self.constrain(point)))
             same = np.allclose(found, reference, rtol=1e-6, atol=1e-6, equal_nan=True)
             if same and _has_its_gradient(self.density, point):
@@ -60,6 +63,11 @@ class CachedSampler(Sampler):
             Tuning(max_depth=1, jitter=0.01), seed=0, progress=False, chains=1, tune=10, draws=1, cores=1
         )
 
+    def reread(self) -> None:
+        for graph in self._graphs:
+            for array, variable in zip(graph.values, graph.shared, strict=True):
+                array[...] = variable.get_value()
+
     def run(self, tuning: Tuning, *, seed: int, progress: bool, **lengths: Any) -> Chains:
         return run_chains(self.density, self.start, tuning, seed=seed, progress=progress, **lengths)
 
@@ -70,7 +78,7 @@ class _Graph:
     def __init__(self, free: Sequence[Any], outputs: Sequence[Any]) -> None:
         shared = [variable for variable in graph_inputs(outputs) if isinstance(variable, SharedVariable)]
         self.values = [np.array(variable.get_value(), order="C") for variable in shared]
-        self.free, self.data = free, [variable.type() for variable in shared]
+        self.free, self.shared, self.data = free, shared, [variable.type() for variable in shared]
         self.inputs = [*free, *self.data]
         self.outputs = clone_replace(outputs, dict(zip(shared, self.data, strict=True)))
         self.name = fingerprint(self.inputs, self.outputs)
