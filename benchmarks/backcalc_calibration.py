@@ -1,6 +1,6 @@
 """Coverage and error of `backcalc` on simulated epidemics, beside Tikhonov and R's backprojNP.
 
-    python benchmarks/backcalc_calibration.py                  the default model
+    python benchmarks/backcalc_calibration.py                  the true law, and Poisson noise
     python benchmarks/backcalc_calibration.py --choose         the grid of p and step priors, on other series
 
 backprojNP needs R with the package surveillance, and is left out without it.
@@ -71,7 +71,14 @@ def backproject(series: list[Series]) -> list[np.ndarray | None]:
 
 def analyse(item: Series, **options: object) -> hivbayes.Result:
     return hivbayes.analyse(
-        "backcalc", item.cases, incubation=item.law, start=FIRST, simulated=True, progress=False, **options
+        "backcalc",
+        item.cases,
+        incubation=item.law,
+        likelihood="poisson",
+        start=FIRST,
+        simulated=True,
+        progress=False,
+        **options,
     )
 
 

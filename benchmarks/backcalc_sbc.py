@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the default back-calculation model (Talts and others 2018).
+"""Simulation-based calibration of `backcalc` with a known law and Poisson noise (Talts and others 2018).
 
     python benchmarks/backcalc_sbc.py [--replicates 300] [--figure docs/figures/sbc.png]
 
@@ -30,7 +30,16 @@ YEARS, LEVEL, KEPT, BINS = 16, 50.0, 99, 10
 
 def replicate(number: int) -> dict[str, int]:
     random = np.random.default_rng([3, number])
-    options = BackcalcOptions(start=1980, seed=number, chains=2, draws=500, tune=400, retries=0)
+    options = BackcalcOptions(
+        start=1980,
+        incubation=DEFAULT,
+        likelihood="poisson",
+        seed=number,
+        chains=2,
+        draws=500,
+        tune=400,
+        retries=0,
+    )
     smoother = Smoother(options.prior, options.p)
     walk, step = smoother.draw(YEARS, random)
     truth = LEVEL * smoother.to_curve(walk)

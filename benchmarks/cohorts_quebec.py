@@ -11,6 +11,8 @@ import pandas as pd
 
 import hivbayes
 
+NARROW = {"incubation": "weibull:shape=2.516,scale=11.6", "likelihood": "poisson"}
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -20,7 +22,9 @@ def main() -> None:
     source, cumulative = arguments.reference / "aids-series" / "quebec_age_by_year.csv", {}
     for name, options in (("by age group", {}), ("yearly totals", {"sum_over": "age_group"})):
         cpu, wall = time.process_time(), time.perf_counter()
-        result = hivbayes.analyse("backcalc", source, end=arguments.end, jobs=1, progress=False, **options)
+        result = hivbayes.analyse(
+            "backcalc", source, end=arguments.end, jobs=1, progress=False, **NARROW, **options
+        )
         print(
             f"{name}: {time.process_time() - cpu:.0f} s of CPU, {time.perf_counter() - wall:.0f} s of wall "
             "time"

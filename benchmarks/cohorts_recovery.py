@@ -37,7 +37,9 @@ def simulated(seed: int) -> tuple[str, pd.DataFrame, np.ndarray]:
 def replicate(seed: int) -> dict[str, float]:
     name, cases, infections = simulated(seed)
     began = time.process_time()
-    result = hivbayes.analyse("backcalc", cases, start=YEARS[0], jobs=1, progress=False)
+    result = hivbayes.analyse(
+        "backcalc", cases, start=YEARS[0], incubation=DEFAULT, likelihood="poisson", jobs=1, progress=False
+    )
     row = {
         "passed": float(result.converged),
         "attempts": len(result.attempts),

@@ -32,14 +32,15 @@ def simulated(width: int) -> tuple[pd.DataFrame, np.ndarray]:
 
 
 def gradient() -> None:
-    from hivbayes.sampling import Plan
+    from hivbayes.backcalc.fit import COMMAND
     from hivbayes.sampling.cache import CachedSampler
     from hivbayes.sampling.target import build_target
 
     models = {}
     for width in (10, 20, 40, 60, 80, 100):
-        model = hivbayes.build_model("backcalc", simulated(width)[0], start=YEARS[0], youngest=15)
-        models[width] = CachedSampler(build_target(Plan(model)))
+        options = COMMAND.options(start=YEARS[0], youngest=15, incubation=DEFAULT, likelihood="poisson")
+        plan = COMMAND.plan(COMMAND.read(simulated(width)[0], options, ()), options)
+        models[width] = CachedSampler(build_target(plan))
     best = dict.fromkeys(models, np.inf)
     for _ in range(7):
         for width, compiled in models.items():
@@ -58,7 +59,9 @@ def memory(report: bool) -> None:
     began = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder:
         options = {"report": report, "sensitivity": False, "jobs": 1, "progress": False}
-        result = hivbayes.analyse("backcalc", cases, start=YEARS[0], out=folder, **options)
+        result = hivbayes.analyse(
+            "backcalc", cases, start=YEARS[0], incubation=DEFAULT, likelihood="poisson", out=folder, **options
+        )
     print(f"attempt {len(result.attempts)}:", "; ".join(map(str, result.checks)))
     rows = result.estimates.query("quantity == 'infections_by_age' and method == 'posterior'")
     true = infections.T.ravel()

@@ -18,6 +18,8 @@ CASES = simulate(TRUTH, start=1975)
 
 
 def fit(cases, **options):
+    """Unless told otherwise, under the true law and Poisson noise."""
+    options = {"incubation": DEFAULT, "likelihood": "poisson"} | options
     result = hivbayes.analyse("backcalc", cases, progress=False, **options)
     assert result.converged, result.checks
     return result
@@ -142,4 +144,6 @@ def test_the_usa_lies_in_the_published_ranges(reference):
 def test_real_series_pass_with_defaults(reference, name):
     file = reference / f"aids-series/{name}.csv"
     counted = pd.read_csv(file).filter(like="cases").to_numpy().sum()
-    assert fit(file).select("cases")["estimate"].sum() == pytest.approx(counted, rel=0.03)
+    result = hivbayes.analyse("backcalc", file, progress=False)
+    assert result.converged
+    assert result.select("cases")["estimate"].sum() == pytest.approx(counted, rel=0.03)

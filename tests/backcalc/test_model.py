@@ -27,7 +27,7 @@ PRIORS = {
 
 
 def posed(cases=CASES, **values):
-    options = BackcalcOptions(start=1980, **values)
+    options = BackcalcOptions(start=1980, **{"likelihood": "poisson"} | values)
     return pose(read(cases, options, ()), options)[0]
 
 
@@ -120,7 +120,7 @@ def test_the_mode_at_fixed_alpha_is_penalised_maximum_likelihood(prior, alpha):
     assert mode == pytest.approx(expected, rel=1e-3, abs=0.01)
 
 
-@pytest.mark.parametrize("likelihood", ["poisson", "negative-binomial"])
+@pytest.mark.parametrize("likelihood", ["poisson", "negative-binomial", "scattered"])
 def test_a_censored_count_has_the_chance_of_its_range(likelihood):
     cases = CASES.assign(cases=["<5", "<12", *map(str, COUNTS[2:])])
     problem = posed(cases, likelihood=likelihood)
@@ -128,6 +128,24 @@ def test_a_censored_count_has_the_chance_of_its_range(likelihood):
     mean, chances = problem.kernel @ CURVE, found["log_likelihood", "censored_counts"]
     law = stats.poisson(mean[3:5]) if likelihood == "poisson" else stats.nbinom(4, 4 / (4 + mean[3:5]))
     assert chances == pytest.approx(law.logcdf([4, 11]))
+
+
+def test_the_scatter_has_a_prior_whose_mode_is_none():
+    evaluate = evaluator(posed(likelihood="scattered"))
+    for dispersion in (1e-4, 0.05, 0.4):
+        found = evaluate(infections=CURVE, infections_step=0.2, dispersion=dispersion)
+        assert found["log_prior", "dispersion"] == pytest.approx(stats.expon.logpdf(dispersion, scale=0.1))
+
+
+def test_coordinates_that_follow_the_scatter_keep_their_jacobian():
+    problem = posed(likelihood="scattered")
+    compiled = CachedSampler(build_target(plan(problem)))
+    for point in compiled.start + 0.5 * np.random.default_rng(4).normal(size=(3, 15)):
+        moves = 1e-5 * np.eye(15)
+        jacobian = (compiled.constrain(point + moves) - compiled.constrain(point - moves)) / 2e-5
+        densities = [v.sum() for (group, _), v in compiled.record(point).items() if group.startswith("log_")]
+        wanted = sum(densities) + np.linalg.slogdet(jacobian)[1]
+        assert compiled.density(point[None])[0][0] == pytest.approx(wanted, abs=1e-3)
 
 
 def test_the_relative_likelihood_is_log_normal():

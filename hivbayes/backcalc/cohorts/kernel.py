@@ -23,6 +23,8 @@ def node_count(law: Law, ages: np.ndarray) -> int:
     if AGE_EFFECT not in law.parameters:
         return 1
     effect = abs(law.parameters[AGE_EFFECT])
+    if law.spread is not None:
+        effect += 2 * float(np.linalg.norm(law.spread[list(law.parameters).index(AGE_EFFECT)]))
     return int(np.clip(np.ceil(4 + 0.5 * effect * np.ptp(ages)), 4, 24))
 
 

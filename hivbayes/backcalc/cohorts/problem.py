@@ -27,11 +27,14 @@ _EARLIER = 5
 
 @dataclass(frozen=True, eq=False)
 class CohortProblem:
+    """`stated` is the law as given, which sets the ages of the kernels for every law in its range."""
+
     cases: AgeCases
     law: Law
     mortality: Rates
     detection: Rates
     options: BackcalcOptions
+    stated: Law
 
     @cached_property
     def surface(self) -> Surface:
@@ -48,7 +51,7 @@ class CohortProblem:
     def lexis(self) -> Lexis:
         cases, options = self.cases, self.options
         treatment = options.treatment_since(cases.start)
-        nodes, point = node_count(self.law, cases.ages), options.kernel == "point"
+        nodes, point = node_count(self.stated, cases.ages), options.kernel == "point"
         return Lexis(cases.years, cases.ages, self.mortality, self.detection, treatment, nodes, point)
 
     @cached_property
@@ -112,7 +115,7 @@ class CohortProblem:
 def pose(table: Table, options: BackcalcOptions) -> tuple[CohortProblem, list[Any], list[str]]:
     """The problem, the files behind it, and what they call for a warning of."""
     law, mortality, detection, sources, warnings = assumptions(options)
-    problem = CohortProblem(prepare(table, options, law), law, mortality, detection, options)
+    problem = CohortProblem(prepare(table, options, law), law, mortality, detection, options, law)
     cases = problem.cases
     if _infected_younger(problem):
         youngest = int(cases.ages[0])

@@ -6,6 +6,7 @@ from hivbayes.backcalc.cohorts.simulate import in_groups, simulate, spread_over_
 from hivbayes.backcalc.data import read
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.simulate import epidemic
+from hivbayes.results.laws import DEFAULT
 
 YEARS, AGES = np.arange(1982, 1994), np.arange(15, 45)
 
@@ -37,7 +38,9 @@ def posed():
     """The problem and the warnings of a DataFrame or a file."""
 
     def posed(source, **values):
-        options = BackcalcOptions.parse({"start": 1982} | values)
+        options = BackcalcOptions.parse(
+            {"start": 1982, "incubation": DEFAULT, "likelihood": "poisson"} | values
+        )
         problem, _, warnings = pose(read(source, options, ()), options)
         return problem, warnings
 

@@ -188,7 +188,6 @@ def test_a_file_that_begins_in_mid_life_gets_younger_infections(single, grouped,
         (lambda f: f, {"baselines": "entropy"}, "age groups mix cohorts"),
         (lambda f: f, {"cohort_alpha": "weighted"}, "age groups mix cohorts"),
         (lambda f: f, {"show_cohorts": 1850}, "cohorts run from"),
-        (lambda f: f, {"kernel": "point", "incubation": "exponential:mean=8..12"}, "known incubation"),
         (lambda f: f, {"sum_over": "age_group", "youngest": 15}, "--youngest needs a column age"),
     ],
 )

@@ -57,14 +57,6 @@ def test_all_cohorts_at_once_agree_with_following_each_age(text):
     np.testing.assert_allclose(cases, expected_cases(surface, AGES, law)[:, : len(AGES)], rtol=0.005)
 
 
-@pytest.mark.parametrize("text", LAWS)
-def test_the_kernels_of_drawn_laws(text):
-    law = parse_law(text)
-    lexis = Lexis(YEARS, AGES, NOBODY, EVERYBODY, {7.5: 0.7}, node_count(law, AGES))
-    (drawn,) = lexis.drawn_kernels(law.family, {name: np.array([v]) for name, v in law.parameters.items()})
-    np.testing.assert_allclose(drawn, lexis.kernels(law), atol=0.003 * drawn.max())
-
-
 @settings(max_examples=15)
 @given(st.integers(3, 12), st.integers(3, 30), st.integers(0, 100))
 def test_without_deaths_everyone_is_a_case_or_not_yet_ill(years, ages, seed):

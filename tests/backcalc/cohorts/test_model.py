@@ -15,7 +15,7 @@ from hivbayes.results.laws import DEFAULT, parse_law
 from hivbayes.sampling.graphs import interpreter
 from hivbayes.sampling.target import build_target
 
-QUIET = {"start": 1982, "jobs": 1, "progress": False}
+QUIET = {"start": 1982, "jobs": 1, "progress": False, "incubation": DEFAULT, "likelihood": "poisson"}
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +87,24 @@ def test_a_saved_result_draws_its_ages(result, tmp_path):
     assert all(plots[name].draw().axes[0].has_data() for name in ("ages", "cohorts", "cases", "not-yet-ill"))
 
 
+def test_an_uncertain_law_that_depends_on_age_is_pooled(grouped):
+    law, few = "weibull:shape=2..3,median=8..12,age_effect=-0.3..0", grouped.query("year < 1989")
+    brief = {"draws": 64, "tune": 100, "chains": 2, "retries": 0, "oldest": 44, "start": 1982}
+    pooled = hivbayes.analyse("backcalc", few, incubation=law, progress=False, **brief)
+    surface = pooled.draws("infections_by_age").to_numpy()
+    expected = np.zeros((*surface.shape[:2], 7))
+    for draw in range(0, 64, 4):
+        values = {
+            name: float(pooled.draws(f"incubation_{name}")[0, draw]) for name in parse_law(law).parameters
+        }
+        for chain, place in np.ndindex(2, 4):
+            cases = expected_cases(surface[chain, draw + place], np.arange(15, 45), Law("weibull", values))
+            expected[chain, draw + place] = [cases[year, year + 7] for year in range(7)]
+    rows = pooled.select("cases", group="1960").to_numpy()
+    np.testing.assert_allclose(rows, np.quantile(expected, [0.5, 0.025, 0.975], axis=(0, 1)).T, rtol=0.01)
+    assert pooled.tables["widths"]["law_share"].iloc[2] > 0.5
+
+
 def test_sensitivity_refits_move_the_total(grouped):
     few = grouped.query("year < 1989")
     result = hivbayes.analyse(
@@ -101,7 +119,7 @@ def test_sensitivity_refits_move_the_total(grouped):
 def test_quebec_agrees_with_its_yearly_totals(reference):
     """In 1983 the intervals overlap, but the totals' median lies just above the interval by age."""
     source = reference / "aids-series" / "quebec_age_by_year.csv"
-    options = {"end": 1993, "jobs": 1, "progress": False}
+    options = QUIET | {"start": None, "end": 1993}
     fits = [hivbayes.analyse("backcalc", source, sum_over=over, **options) for over in ((), "age_group")]
     assert all(fit.converged for fit in fits)
     by_age, totals = (fit.select("cumulative_infections") for fit in fits)
@@ -140,19 +158,8 @@ def test_the_likelihood_is_of_the_infections_that_are_reported(grouped, posed, o
     )
     draw = draw.rename(infections_axis="time")
     derived = outputs.derive(problem, draw)
-    law = Law(
-        "weibull",
-        {name: float(values.get(f"incubation_{name}", v)) for name, v in problem.law.parameters.items()},
-    )
-    means = problem.expected(derived["infections_by_age"][0, 0].to_numpy(), problem.lexis.kernels(law))
-    np.testing.assert_allclose(
-        derived["cases"][0, 0, :12], problem.yearly @ means, rtol=0.03 if "incubation" in options else 1e-9
-    )
-    if "incubation" in options:
-        drawn = problem.lexis.drawn_kernels(
-            "weibull", {name: np.array([v]) for name, v in law.parameters.items()}
-        )
-        means = problem.expected(derived["infections_by_age"][0, 0].to_numpy(), drawn[0])
+    means = problem.expected(derived["infections_by_age"][0, 0].to_numpy())
+    np.testing.assert_allclose(derived["cases"][0, 0, :12], problem.yearly @ means, rtol=1e-9)
 
     spread = values.get("dispersion", 1.0)
     laws = {
