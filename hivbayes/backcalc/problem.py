@@ -59,10 +59,17 @@ class Problem:
         places, counts, shares = self.cases.totals
         return self.level or float(counts.sum() / (shares @ self.kernel[places].sum(axis=1)))
 
-    def guide(self, kernel: np.ndarray, counts: np.ndarray) -> Guide:
-        """A rough fit of infections to `counts`, whose means are `kernel` times them."""
-        noise = self.options.likelihood
-        return find_guide(self.smoother, self.reference * kernel, counts, step=self.fixed_step, noise=noise)
+    def guide(self, kernel: np.ndarray, counts: np.ndarray, dispersion: float = 0.0) -> Guide:
+        """A rough fit to `counts`, whose means are `kernel` times infections, at any `dispersion`."""
+        noise = "poisson" if dispersion else self.options.likelihood
+        return find_guide(
+            self.smoother,
+            self.reference * kernel,
+            counts,
+            step=self.fixed_step,
+            noise=noise,
+            dispersion=dispersion,
+        )
 
 
 def assumptions(options: BackcalcOptions) -> tuple[Law, Rates, Rates, list[Any], list[str]]:

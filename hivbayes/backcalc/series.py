@@ -16,8 +16,8 @@ from hivbayes.tables import Table
 
 # Monthly walks run close to zero for longer, and diverge at the usual step size.
 MONTHLY = Tuning(target_accept=0.975)
-# Large counts that may have no scatter confine the walk to a sheet that is thin and curved.
-LARGE, _LARGE_COUNT = Tuning(target_accept=0.99, thin=2), 30_000
+# The dispersion moves the width of the posterior.
+SCATTERED = Tuning(target_accept=0.95)
 # A refit has no second attempt, so it takes smaller steps; and fewer of them, to bound its cost.
 REFIT = Tuning(target_accept=0.96, max_depth=6)
 
@@ -26,13 +26,8 @@ def plan(problem: Problem, refit: bool = False) -> Plan:
     from hivbayes.backcalc.coordinates import choose_coordinates
     from hivbayes.backcalc.model import build_model
 
-    tuning = REFIT if refit else MONTHLY if problem.cases.frequency == 12 else Tuning()
-    if (
-        not refit
-        and problem.options.likelihood == "scattered"
-        and problem.cases.exact.low.max() > _LARGE_COUNT
-    ):
-        tuning = LARGE
+    usual = SCATTERED if problem.options.likelihood == "scattered" else Tuning()
+    tuning = REFIT if refit else MONTHLY if problem.cases.frequency == 12 else usual
     derive = partial(outputs.of_curve if refit else outputs.derive, problem)
     return Plan(build_model(problem), partial(choose_coordinates, problem), tuning, derive)
 

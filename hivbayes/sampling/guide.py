@@ -50,13 +50,15 @@ def find_guide(
     *,
     step: float | None = None,
     noise: str = "poisson",
+    dispersion: float = 0.0,
 ) -> Guide:
     """The guide for `counts` whose means are about `kernel @ smoother.to_curve(walk)`.
 
     The kernel includes the reference level. `step` is given when the smoothing is fixed. With other `noise`
     than "poisson" a coefficient of variation is estimated: beside Poisson noise, or alone if "relative".
+    With "poisson" it stays at `dispersion`.
     """
-    walk, step, dispersion, weights = _rough_fit(smoother, kernel, counts, step, noise)
+    walk, step, dispersion, weights = _rough_fit(smoother, kernel, counts, step, noise, dispersion)
     penalty, start = _priors(smoother, len(walk))
     free, softness, wall = walk, np.ones(len(walk)), np.zeros(len(walk))
     if not smoother.logarithmic:
@@ -105,7 +107,12 @@ def _steadied(precision: np.ndarray) -> np.ndarray:
 
 
 def _rough_fit(
-    smoother: Smoother, kernel: np.ndarray, counts: np.ndarray, fixed: float | None, noise: str
+    smoother: Smoother,
+    kernel: np.ndarray,
+    counts: np.ndarray,
+    fixed: float | None,
+    noise: str,
+    dispersion: float,
 ) -> tuple[np.ndarray, float, float, np.ndarray]:
     """The walk, its step size, the dispersion, and each count's weight.
 
@@ -113,7 +120,7 @@ def _rough_fit(
     """
     size, root = kernel.shape[1], not smoother.logarithmic
     penalty, start = _priors(smoother, size)
-    counting, dispersion = float(noise != "relative"), 0.0 if noise == "poisson" else 0.1
+    counting, dispersion = float(noise != "relative"), dispersion if noise == "poisson" else 0.1
     step, repulsion = fixed or smoother.typical_step, _repulsion(smoother)
     walk = smoother.to_walk(np.full(size, counts.sum() / kernel.sum()))
 
@@ -145,7 +152,7 @@ def _rough_fit(
         if not fixed:
             learned = size - smoother.order - (covariance * penalty).sum() / step**2
             step = _update(step, walk @ penalty @ walk / step**2, learned, smoother.typical_step)
-        if dispersion:
+        if noise != "poisson":
             freedom = len(counts) - (covariance * fisher).sum()
             dispersion = _update(dispersion, weights @ ((counts - mean) ** 2 / mean), freedom, 0.08)
         if move @ precision @ move < 0.01 and abs(np.log(step / used)) < 0.02:
