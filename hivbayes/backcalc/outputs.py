@@ -87,7 +87,7 @@ def of_curve(problem: Problem, posterior: xr.Dataset) -> dict[str, xr.DataArray]
 def continued(problem: Problem, posterior: xr.Dataset, random: np.random.Generator) -> np.ndarray:
     """Infections in the forecast's periods, a row for each draw."""
     smoother, reference = problem.smoother, problem.reference
-    curve = np.vstack(posterior["infections"].to_numpy())
+    curve = np.concatenate(posterior["infections"].to_numpy())
     step = np.ravel(posterior.get("infections_step", problem.fixed_step or 0.0))
     walk = smoother.extend(smoother.to_walk(curve / reference), step, problem.options.forecast, random)
     with np.errstate(over="ignore"):

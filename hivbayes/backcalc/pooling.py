@@ -78,7 +78,7 @@ def width_table(posterior: xr.Dataset, level: float) -> pd.DataFrame:
     balanced halves of the laws, each with one of every two neighbours.
     """
     ends, draws = [(1 - level) / 2, (1 + level) / 2], np.log(posterior["cumulative_infections"].to_numpy())
-    laws = [np.vstack(draws[:, block]) for block in blocks(draws.shape[1], STRATA)]
+    laws = [np.concatenate(draws[:, block]) for block in blocks(draws.shape[1], STRATA)]
     between = np.var([law.mean(axis=0) for law in laws], axis=0)
     within = np.mean([law.var(axis=0) for law in laws], axis=0)
     limits, pairs = np.quantile(draws, ends, axis=(0, 1)), STRATA // 2

@@ -1,6 +1,6 @@
 """Plans that differ in their data alone, as one plan whose data are exchanged, for one sampler."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -49,7 +49,7 @@ def _fixed(plan: Plan) -> tuple[Plan, list[Any]]:
     )
 
 
-def _again(part: Any, values: dict[str, Any], volume: Any, other: Any) -> tuple[dict[str, Any], Any]:
+def _again(part: Any, values: Mapping[str, Any], volume: Any, other: Any) -> tuple[dict[str, Any], Any]:
     volume, *copies = substitute([volume, *values.values()], {part: other})
     return dict(zip(values, copies, strict=True)), volume
 
