@@ -46,7 +46,8 @@ def observe(likelihood: str, mean: Any, low: np.ndarray, high: np.ndarray) -> No
     counts = pm.Data("counted", low[~hidden], dims="cell")
     exact, censored = mean[: counts.shape[0]], mean[counts.shape[0] :]
     if likelihood == "scattered":
-        dispersion = pm.Exponential("dispersion", scale=SCATTER)
+        # Below 1e-5, which no count can tell from none, rounding would swamp the likelihood.
+        dispersion = pt.maximum(pm.Exponential("dispersion", scale=SCATTER), 1e-5)
     else:
         dispersion = None if likelihood == "poisson" else DISPERSION.variable("dispersion")
     if likelihood == "relative":

@@ -27,7 +27,7 @@ def blocks(draws: int, count: int) -> list[slice]:
 def sample_pooled(plans: Sequence[Plan], options: SamplingOptions) -> Fit:
     """The plans may differ in their data alone. Each has its own short chains, which are joined end to end.
 
-    Models differ by design, so convergence is judged on draws that are standardised within their model.
+    Models differ by design, so convergence is judged on the ranks of draws within their model.
     A retry is made as in `sample`; after divergences alone, only of the models that had them.
     """
     from hivbayes.sampling.trace import posterior_groups, variables
@@ -91,12 +91,12 @@ def _joined(parts: Sequence[xr.Dataset]) -> xr.Dataset:
 
 
 def _standardised(draws: xr.Dataset) -> xr.Dataset:
-    """A constant cell becomes zero, and one that is not finite stays so, for the checks to find."""
+    """Each draw's rank within its cell, as a share. One that is not finite stays so, for the checks."""
+    from scipy.stats import rankdata
+
     scores = {}
     for name, variable in draws.items():
-        values = variable.to_numpy().astype(float)
-        finite = np.where(np.isfinite(values), values, 0)
-        mean, deviation = finite.mean(axis=(0, 1)), finite.std(axis=(0, 1))
-        varies = deviation > 1e-12 * np.abs(mean)
-        scores[name] = (values - mean) * varies / np.where(varies, deviation, 1)
+        values = variable.to_numpy().astype(float).reshape(-1, *variable.shape[2:])
+        ranks = (rankdata(np.nan_to_num(values), axis=0) - 0.5) / len(values)
+        scores[name] = np.where(np.isfinite(values), ranks, values).reshape(variable.shape)
     return draws.copy(data=scores)

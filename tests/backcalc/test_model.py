@@ -137,6 +137,16 @@ def test_the_scatter_has_a_prior_whose_mode_is_none():
         assert found["log_prior", "dispersion"] == pytest.approx(stats.expon.logpdf(dispersion, scale=0.1))
 
 
+def test_with_next_to_no_scatter_the_counts_are_poisson():
+    poisson, scattered = (
+        evaluator(posed(likelihood=name))(infections=CURVE, infections_step=0.2, dispersion=1e-9)
+        for name in ("poisson", "scattered")
+    )
+    assert scattered["log_likelihood", "counts"] == pytest.approx(
+        poisson["log_likelihood", "counts"], abs=1e-3
+    )
+
+
 def test_coordinates_that_follow_the_scatter_keep_their_jacobian():
     problem = posed(likelihood="scattered")
     compiled, gaps = CachedSampler(build_target(plan(problem))), []
