@@ -9,6 +9,8 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.transforms import _default_transform
 from pytensor.tensor.random.op import RandomVariable
 
+from hivbayes.distributions.constants import at_size
+
 
 class _LogUniformRV(RandomVariable):
     name, signature, dtype = "log_uniform", "(),()->()", "floatX"
@@ -32,8 +34,8 @@ class LogUniform(BoundedContinuous):
         )
 
     @staticmethod
-    def support_point(rv: Any, _size: Any, lower: Any, upper: Any) -> Any:
-        return pt.full(rv.shape, pt.sqrt(lower * upper))
+    def support_point(_rv: Any, size: Any, lower: Any, upper: Any) -> Any:
+        return at_size(pt.sqrt(lower * upper), size)
 
     @staticmethod
     def logp(value: Any, lower: Any, upper: Any) -> Any:

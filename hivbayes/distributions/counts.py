@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.tensor.random.op import RandomVariable
 
-from hivbayes.distributions.constants import constant, random_variable
+from hivbayes.distributions.constants import at_size, constant, random_variable
 from hivbayes.distributions.noise import draw_counts
 
 
@@ -60,8 +60,8 @@ class Counts(pm.Continuous):
         return super().dist(_parameters(mean, dispersion), **kwargs)
 
     @staticmethod
-    def support_point(rv: Any, _size: Any, mean: Any, *_others: Any) -> Any:
-        return pt.full(rv.shape, mean)
+    def support_point(_rv: Any, size: Any, mean: Any, *_others: Any) -> Any:
+        return at_size(mean, size)
 
     @staticmethod
     def logp(value: Any, *parameters: Any) -> Any:
@@ -105,8 +105,8 @@ class CensoredCounts(pm.Continuous):
         return super().dist([*bounds, *_parameters(mean, dispersion)], **kwargs)
 
     @staticmethod
-    def support_point(rv: Any, _size: Any, _steps: Any, low: Any, *_others: Any) -> Any:
-        return pt.full(rv.shape, low)
+    def support_point(_rv: Any, size: Any, _steps: Any, low: Any, *_others: Any) -> Any:
+        return at_size(low, size)
 
     @staticmethod
     def logp(value: Any, steps: Any, low: Any, high: Any, *parameters: Any) -> Any:

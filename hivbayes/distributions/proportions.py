@@ -8,6 +8,8 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import betaln
 from pytensor.tensor.random.op import RandomVariable
 
+from hivbayes.distributions.constants import at_size
+
 
 class _BetaBinomialCountsRV(RandomVariable):
     name, signature, dtype = "beta_binomial_counts", "(),(),()->()", "floatX"
@@ -35,8 +37,8 @@ class BetaBinomialCounts(pm.Continuous):
         return super().dist([pt.as_tensor(value).astype("float64") for value in (n, alpha, beta)], **kwargs)
 
     @staticmethod
-    def support_point(rv: Any, _size: Any, n: Any, alpha: Any, beta: Any) -> Any:
-        return pt.full(rv.shape, n * alpha / (alpha + beta))
+    def support_point(_rv: Any, size: Any, n: Any, alpha: Any, beta: Any) -> Any:
+        return at_size(n * alpha / (alpha + beta), size)
 
     @staticmethod
     def logp(value: Any, n: Any, alpha: Any, beta: Any) -> Any:

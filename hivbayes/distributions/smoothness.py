@@ -13,7 +13,7 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.transforms import Transform, _default_transform
 from pytensor.tensor.random.op import RandomVariable
 
-from hivbayes.distributions.constants import constant, random_variable
+from hivbayes.distributions.constants import at_size, constant, random_variable
 from hivbayes.distributions.functionals import (
     LOG_START,
     SLOPE,
@@ -76,9 +76,9 @@ class _Walk(pm.Continuous):
 
     @staticmethod
     def support_point(
-        rv: Any, _size: Any, _periods: Any, _series: Any, _step: Any, level: Any, *_others: Any
+        _rv: Any, size: Any, periods: Any, _series: Any, _step: Any, level: Any, *_others: Any
     ) -> Any:
-        return pt.full(rv.shape, level[..., None])
+        return at_size(level[..., None] + periods, size, periods.shape[-1])
 
 
 @pm.logprob.abstract._logprob.register(_WalkRV)

@@ -20,7 +20,9 @@ from hivbayes.distributions import (
 )
 from hivbayes.distributions.positivity import log_positivity, positivity_series
 from hivbayes.distributions.priors import Prior
+from hivbayes.sampling import Plan
 from hivbayes.sampling.graphs import interpreter
+from hivbayes.sampling.target import build_target
 
 WALKS = {
     "Liao-Brookmeyer": lambda **shape: LiaoBrookmeyer.dist(step=2.0, p=1.5, level=3.0, **shape),
@@ -73,6 +75,16 @@ def test_a_walks_density_integrates_to_one_and_is_that_of_its_draws(name):
 
 def test_a_curve_that_is_not_positive_has_no_density():
     assert value(pm.logp(WALKS["first"](shape=3), np.array([1.0, -1, 2]))) == -np.inf
+
+
+def test_chains_can_start_without_coordinates():
+    with pm.Model() as model:
+        LiaoBrookmeyer("curves", step=LogUniform("step", 0.1, 10), level=3.0, shape=(2, 4))
+        LogUniform("others", 1, 100, shape=3)
+    step, curves, others = build_target(Plan(model)).start
+    assert (curves.shape, others.shape) == ((2, 4), (3,))
+    assert np.exp(curves) == pytest.approx(3)
+    assert special.expit(step) == pytest.approx(0.9 / 9.9)
 
 
 def test_a_walk_needs_its_length():
