@@ -30,7 +30,8 @@ import sys, numpy as np, pymc as pm
 SCRIPTS = {
     "pm.sample, the product's model": """
 import hivbayes
-model = hivbayes.build_model("backcalc", sys.argv[1], start=1977, end="1987Q2")
+model = hivbayes.build_model("backcalc", sys.argv[1], start=1977, end="1987Q2", likelihood="poisson",
+                             incubation="weibull:shape=2.516,scale=11.6")
 """,
     "pm.sample, the model written plainly": """
 counts = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1)[:22, 2]
@@ -85,7 +86,16 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         out, draws, file = (Path(scratch, name) for name in ("out", "draws.npy", "simulated.csv"))
         backcalc, span = (
-            ["-m", "hivbayes", "backcalc", "--no-report", "--out", out],
+            [
+                "-m",
+                "hivbayes",
+                "backcalc",
+                "--no-report",
+                "--out",
+                out,
+                f"--incubation={DEFAULT}",
+                "--likelihood=poisson",
+            ],
             ["--start=1977", "--end=1987Q2"],
         )
         single = timed([*backcalc, arguments.usa, *span], arguments.repeats)
