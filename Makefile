@@ -5,14 +5,22 @@ PYENV_PYTHONS = $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[2-9]*
 CANDIDATES = $(or $(PYTHON),python3.13 python3.12 python3 python python3.14 $(PYENV_PYTHONS))
 SUITABLE = import sys, ensurepip; sys.exit(sys.version_info < (3, 12))
 
-.PHONY: demo test lint reports
+.PHONY: demo test test-long lint reports
 
 demo: $(VENV)/installed
 	$(BIN)/hivbayes demo --out results/backcalc
 
 # Threaded BLAS would only make the two test processes fight for cores.
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+# The shared parts, and a real fit from the command line. The method families' own tests are the long ones.
+QUICK = tests/cli/test_command_line.py tests/test_architecture.py tests/test_notebook.py \
+	tests/distributions tests/plotting tests/results tests/tables
+
 test: $(VENV)/installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST) $(QUICK)
+
+test-long: $(VENV)/installed-dev
+	$(PYTEST) $(addprefix --ignore=,$(QUICK))
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
