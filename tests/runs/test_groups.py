@@ -17,6 +17,7 @@ from hivbayes.runs.task import Task
 from hivbayes.tables import Period
 
 BRIEF = {"by": "region", "start": 1980, "draws": 100, "tune": 100, "retries": 0, "progress": False}
+ONE_LAW = {"incubation": DEFAULT, "likelihood": "poisson"}
 NAMES = ["North", "=1+1", "Южный", "../up", "<b>East</b>", "云南"]
 
 
@@ -89,11 +90,12 @@ def test_a_group_that_fails_is_named_and_the_rest_go_on(regions, tmp_path, capsy
     assert (list(result.groups), list(result.failures)) == (NAMES[1:], ["North"])
 
 
-def test_a_total_without_a_failed_group_is_not_passed_off_as_whole(regions):
+def test_a_sum_without_a_failed_group_is_not_passed_off_as_whole(regions):
     some = regions.assign(cases=regions["cases"] * (regions["region"] != "North"))[: 3 * 14]
     result = hivbayes.analyse("backcalc", some, **BRIEF)
-    assert result.select("infections").empty
-    assert len(result.select("infections", group="total of the fitted groups")) == 14
+    assert len(result.select("infections")) == 14  # the summed counts include those of the failed group
+    assert result.select("infections", "sum_of_groups").empty
+    assert len(result.select("infections", "sum_of_groups", "total of the fitted groups")) == 14
 
 
 def test_a_killed_run_keeps_the_earlier_result_and_resumes(regions, local, tmp_path, monkeypatch):
@@ -116,14 +118,17 @@ def test_a_killed_run_keeps_the_earlier_result_and_resumes(regions, local, tmp_p
     fits, fit = [], Task.fit
     monkeypatch.setattr(Task, "fit", lambda task, **how: fits.append(task) or fit(task, **how))
     resumed = hivbayes.analyse("backcalc", file, **options)
-    assert len(fits) <= len(NAMES) - finished
+    assert len([task for task in fits if not task.options.sum_over]) <= len(NAMES) - finished
     pd.testing.assert_frame_equal(in_order(resumed), in_order(local), check_exact=True)
     assert not (out / UNFINISHED).exists()
 
 
 def test_china_gives_the_same_estimates_on_a_dask_cluster(reference):
     distributed = pytest.importorskip("distributed")
-    file, options = reference / "china/province_yearly.csv", BRIEF | {"by": "province", "start": None}
+    file, options = (
+        reference / "china/province_yearly.csv",
+        BRIEF | ONE_LAW | {"by": "province", "start": None},
+    )
     here = hivbayes.analyse("backcalc", file, jobs=1, **options)
     with distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
