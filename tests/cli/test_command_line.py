@@ -53,9 +53,13 @@ def test_a_saved_result_loads_back_whole(saved):
             assert getattr(loaded, name) == value, name
 
 
-def test_the_posterior_opens_in_plain_arviz(saved):
+def test_the_posterior_opens_in_plain_arviz(saved, tmp_path):
     tree = az.from_netcdf(saved / "posterior.nc")
     assert {"posterior", "log_likelihood", "posterior_predictive", "sample_stats"} <= set(tree.children)
+    # Pooled laws are checked within each law, so ArviZ gives the same checks only under one law.
+    assert backcalc(tmp_path, "--incubation", "weibull:shape=2.516,scale=11.6", "--no-report") == 0
+    saved = tmp_path / "out"
+    tree = az.from_netcdf(saved / "posterior.nc")
     checks = {
         check["name"]: check["value"] for check in json.loads((saved / "run.json").read_text())["checks"]
     }
@@ -111,9 +115,9 @@ def test_sampling_leaves_arviz_unloaded_and_usable(tmp_path):
     script = """
 import sys, hivbayes
 result = hivbayes.analyse("backcalc", "cases.csv", draws=20, tune=20, retries=0)
-assert "arviz_plots" not in sys.modules
-import arviz
-assert sys.modules["nutpie.sample"].arviz.from_dict is arviz.from_dict
+assert not {"arviz", "arviz_plots"} & set(sys.modules)
+import arviz, nutpie
+assert sys.modules["nutpie.sample"].arviz is arviz
 assert len(arviz.summary(result.posterior, var_names="infections")) == len(result.select("infections"))
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
