@@ -109,7 +109,7 @@ def _maximise(data: Surveillance, options: DiagnosesOptions, knots: int, zeros: 
     fixed = np.outer(np.ones(len(times)), [0, 0, 0, data.settings.symptom_rate])
     tested = np.outer(times >= data.testing_start, np.ones(len(BANDS)))
     if options.delay:
-        fixed = rate_for_delay(options.delay) * tested
+        fixed = rate_for_delay(options.delay, options.history) * tested
     basis = basis.reshape(fixed.size, -1)
     size, inner = splines.shape[1], len(splines)
 
@@ -120,7 +120,7 @@ def _maximise(data: Surveillance, options: DiagnosesOptions, knots: int, zeros: 
     def residuals(points: np.ndarray) -> np.ndarray:
         infections, rates = curves(points)
         allowed = np.clip(rates, 0, MAX_RATE)
-        course = solve(infections, allowed[..., :inner, :])
+        course = solve(infections, allowed[..., :inner, :], options.history)
         beyond = (rates - allowed)[..., [*range(inner, len(times)), inner - 1], :]
         penalties = [np.minimum(infections[..., 2::3], 0) / scale, beyond.reshape(*points.shape[:-1], -1)]
         # A count that is known only within bounds costs nothing while its mean lies between them.
@@ -138,6 +138,6 @@ def _maximise(data: Surveillance, options: DiagnosesOptions, knots: int, zeros: 
     best = best_fit(residuals, starts, jac=jacobian, ftol=1e-6, max_nfev=150)
     infections, rates = curves(best.x)
     rates = np.clip(rates, 0, MAX_RATE)
-    course = solve(np.maximum(infections, 0), rates[:inner])
+    course = solve(np.maximum(infections, 0), rates[:inner], options.history)
     deviance = float(np.sum(deviance_residuals(course, observations) ** 2))
     return Baseline(course, rates[inner:], deviance, len(best.x), knots, best.status > 0)

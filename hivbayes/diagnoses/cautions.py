@@ -37,8 +37,8 @@ def assumption_cautions(data: Surveillance, options: DiagnosesOptions, found: xr
         yield "More deaths are reported than people diagnosed. Check `deaths` before quoting living_with_hiv."
     if options.delay:
         yield (
-            f"With diagnoses alone, everything rests on the stated delay of {options.delay:g} years, taken "
-            "to hold throughout. A rise in testing will look like a rise in infections."
+            f"With diagnoses alone, everything rests on the stated delay of {options.delay:g} years. "
+            "A lasting rise in testing will look like a rise in infections."
         )
     elif not data.has_cd4:
         yield "Without CD4 counts, only the diagnoses with AIDS tell more testing from more infections."

@@ -26,11 +26,13 @@ _PARTS = 4  # `solve` follows I(t) and d(t) quarter by quarter
 _NODES = np.array([0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5])  # Gauss and Legendre's
 
 
-def _slopes(y: Any, history: Any, infections: Any, rates: Any, with_aids: Any = None) -> list[Any]:
+def _slopes(
+    y: Any, history: Any, infections: Any, rates: Any, with_aids: Any = None, after: Any = 1
+) -> list[Any]:
     first_band, progression = history[:4], history[4:]
     leaving = LEAVING_PRIMARY * y[PRIMARY]
     found = rates * y[UNDIAGNOSED]
-    unseen, seen = progression * y[UNDIAGNOSED], progression * y[DIAGNOSED]
+    unseen, seen = progression * y[UNDIAGNOSED], after * progression * y[DIAGNOSED]
     undiagnosed = first_band * leaving + np.append(0, unseen[:-1]) - unseen - found
     diagnosed = found + np.append(0, seen[:-1]) - seen
     if with_aids is None:  # it follows the flow into it, one mean stay behind
@@ -40,7 +42,7 @@ def _slopes(y: Any, history: Any, infections: Any, rates: Any, with_aids: Any = 
 
 
 def _yearly(t: Any, y: Any, history: Any, inputs: Any) -> list[Any]:
-    return _slopes(y, history, inputs[0], inputs[1:])
+    return _slopes(y, history[:-1], inputs[0], inputs[1:], after=history[-1])
 
 
 def _full(t: Any, y: Any, history: Any, inputs: Any) -> list[Any]:
@@ -51,7 +53,7 @@ def _full(t: Any, y: Any, history: Any, inputs: Any) -> list[Any]:
     return [*_slopes(y, history, now[0], now[1:], with_aids), falling_ill - with_aids / AIDS_YEARS]
 
 
-YEARLY = System(_yearly, states=STATES, parameters=8, inputs=5, steps=3, tolerance=None)
+YEARLY = System(_yearly, states=STATES, parameters=9, inputs=5, steps=3, tolerance=None)
 FULL = System(_full, states=STATES + 1, parameters=8, inputs=16, steps=6, tolerance=None)
 
 
@@ -96,10 +98,18 @@ def solve(infections: np.ndarray, rates: np.ndarray, history: np.ndarray = NATUR
     return _course(yearly, states, states[..., STATES])
 
 
-def solve_yearly(infections: np.ndarray, rates: np.ndarray, history: np.ndarray = NATURAL_HISTORY) -> Course:
-    """The posterior's model, from infections (..., years) and diagnosis rates (..., years, bands)."""
+def solve_yearly(
+    infections: np.ndarray, rates: np.ndarray, history: np.ndarray = NATURAL_HISTORY, after: Any = 1
+) -> Course:
+    """The posterior's model, from infections (..., years) and diagnosis rates (..., years, bands).
+
+    The diagnosed progress `after` (..., 1) times as fast as the undiagnosed.
+    """
     inputs = np.concatenate([infections[..., None], rates], axis=-1)
-    states = YEARLY.solve(np.zeros(STATES), history, np.arange(infections.shape[-1] + 1), inputs)
+    parameters = np.concatenate([history, after * np.ones_like(history[..., :1])], axis=-1)
+    states = YEARLY.solve(
+        np.zeros(STATES), parameters, np.arange(infections.shape[-1] + 1), inputs, strict=False
+    )
     return _course(infections, states, AIDS_YEARS * history[..., -1:] * states[..., UNDIAGNOSED][..., -1])
 
 

@@ -108,7 +108,13 @@ def _draw(axes: "Axes", result: Result, quantity: str, label: str, **place: str)
     top = np.nanmax(rows.loc[rows.index.astype(int) >= first, ["estimate", "upper"]])
     axes.set_ylim(0, max(min(axes.get_ylim()[1], 1.5 * top), 1e-3))
     if start < first:
-        axes.axvspan(start, first, fill=False, edgecolor="0.8", hatch="///", lw=0, label="Before the counts")
+        axes.axvspan(start, first, fill=False, edgecolor="0.8", hatch="..", lw=0, label="Before the counts")
+
+
+def _first_unsettled(result: Result) -> int:
+    """The first of the last years of whose infections under half are diagnosed, at the latest delay."""
+    delay = result.tables["ecdc_results"]["t_diag"].iloc[-1]
+    return result.details["end"] + 1 - max(round(np.log(2) * delay), 1)
 
 
 def _curves_figure(result: Result, quantities: tuple[str, ...]) -> "Figure":
@@ -119,6 +125,7 @@ def _curves_figure(result: Result, quantities: tuple[str, ...]) -> "Figure":
             reported = result.tables["ecdc_results"].dropna(subset="N_HIV_D")
             plotting.observations(axes, reported["Year"], reported["N_HIV_D"], "Reported diagnoses")
             axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * reported["N_HIV_D"].max()))
+            plotting.shade_from(axes, f"{_first_unsettled(result) - 1}Q3", "Most are not yet diagnosed")
     plotting.legend(figure)
     return figure
 

@@ -1,5 +1,6 @@
 """`hivbayes diagnoses`: the posterior and the spline baseline as one result."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,19 +17,21 @@ from hivbayes.diagnoses.records import Records
 from hivbayes.results import Command, Result, estimate, point_estimates, summarise
 from hivbayes.sampling import Fit, Plan, Tuning
 
-TUNING = Tuning(adaptation="low_rank", target_accept=0.92, jitter=0.3)
+TUNING = Tuning(target_accept=0.95, max_depth=8, jitter=0.3, thin=2)
+# Diagnoses alone leave the posterior long tails, which need shorter steps.
+TUNING_WITH_DELAY = replace(TUNING, target_accept=0.99)
 ADDITIVE = ("infections", "cumulative_infections", "undiagnosed", "undiagnosed_by_stage", "living_with_hiv")
 
 
-def plan(records: Records, options: DiagnosesOptions, baseline: Baseline | None = None) -> Plan:
+def plan(records: Records, options: DiagnosesOptions) -> Plan:
     from hivbayes.diagnoses.coordinates import choose_coordinates
     from hivbayes.diagnoses.model import build_model
 
     data = prepare(records, options)
     return Plan(
         build_model(data, options),
-        lambda model: choose_coordinates(data, options, baseline or fit_baseline(data, options), model),
-        TUNING,
+        partial(choose_coordinates, data, options),
+        TUNING_WITH_DELAY if options.delay else TUNING,
         partial(outputs.derive, data=data, options=options),
     )
 
@@ -39,7 +42,7 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
     classical = outputs.quantities(baseline.course, baseline.rates, data, options)
     spline = results_table(classical, baseline.course, data, options.level)
     tables = {"ecdc_results_mle": spline, "ecdc_results": spline}
-    sampled, estimates = estimate(partial(plan, records, options, baseline), options, outputs.QUANTITIES)
+    sampled, estimates = estimate(partial(plan, records, options), options, outputs.QUANTITIES)
     posterior = sampled.posterior if sampled else None
     if posterior is not None:
         chance = outputs.probability_falling(posterior["infections"], options.trend_years)

@@ -14,11 +14,9 @@ import numpy as np
 from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.equations import Course
 from hivbayes.diagnoses.stages import BANDS, survival
-from hivbayes.distributions.priors import lognormal
 
 CELLS = (*BANDS, "without_cd4", "hiv_with_aids", "aids")
 REST = CELLS.index("without_cd4")
-OVERDISPERSION = lognormal(0.03, 1)  # a count's relative error beyond Poisson's
 
 
 @dataclass(frozen=True)

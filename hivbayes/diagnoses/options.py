@@ -1,21 +1,31 @@
 """The options of `hivbayes diagnoses`."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR
+from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR, HISTORIES, vary
 from hivbayes.distributions.functionals import PriorName
-from hivbayes.distributions.priors import Prior
+from hivbayes.distributions.priors import Prior, fixed, lognormal
 from hivbayes.results import InputPath, Names, Options
 
 MAX_KNOTS = 20
+PACE, CONSTANTS_SD = lognormal(1, 0.18), 0.15
+DIAGNOSED_PACE_SD = 0.3  # of its logarithm
 
 
 def _split_years(value: Any) -> Any:
     items = value if isinstance(value, list | tuple) else [value]
     parts = (part.strip() for item in items for part in str(item).split(","))
     return tuple(dict.fromkeys(part for part in parts if part.lower() not in ("", "none")))
+
+
+def _pace(value: Any) -> str:
+    prior = Prior.parse(str(value))
+    if prior.kind == "normal" or not all(0.3 <= prior.value(z, *prior.coefficients) <= 3 for z in (-2, 2)):
+        raise ValueError("give a factor or a range within 0.3 to 3, as in 1.3..1.6, and no normal prior")
+    return str(value)
 
 
 Year = Annotated[int, Field(ge=1900, le=2200)]
@@ -68,12 +78,20 @@ class DiagnosesOptions(Options):
         le=3,
         description="Standard deviation of --delay. By default a fifth of it.",
     )
-    prior: PriorName = Field(default="log-second-differences", description="Smoothness prior of infections.")
-    progression_sd: float = Field(
-        default=0,
-        ge=0,
-        le=0.5,
-        description="Relative uncertainty of the CD4 progression constants.",
+    prior: Literal["outbreaks"] | PriorName = Field(default="outbreaks", description="Prior of infections.")
+    testing: Literal["variable", "smooth"] = Field(
+        default="variable", description="Whether testing may falter in any year, and unequally by band."
+    )
+    progression: Literal["ecdc", "uk", "spectrum"] = Field(
+        default="ecdc", description="The set of CD4 progression constants."
+    )
+    pace: Annotated[str, BeforeValidator(_pace)] | None = Field(
+        default=None,
+        description=f"A factor on all rates of progression, or its prior. By default {PACE}, "
+        "or 1 if --progression-sd is given.",
+    )
+    progression_sd: float | None = Field(
+        default=None, ge=0, le=0.5, description=f"Relative error of each constant. By default {CONSTANTS_SD}."
     )
     overdispersion: bool = Field(default=True, description="Let counts vary more than Poisson counts do.")
     diagnosed_before: float | None = Field(
@@ -107,6 +125,25 @@ class DiagnosesOptions(Options):
     @property
     def treatment_year(self) -> int:
         return max(FIRST_TREATMENT_YEAR, (self.aids_until or 0) + 1)
+
+    @property
+    def pace_prior(self) -> Prior:
+        return Prior.parse(self.pace) if self.pace else PACE if self.progression_sd is None else fixed(1)
+
+    @property
+    def diagnosed_pace_prior(self) -> Prior:
+        """With one pace for all, AIDS among the diagnosed, who had care, would settle that of the others."""
+        pace = self.pace_prior
+        return pace if pace.kind == "fixed" else lognormal(pace.median, DIAGNOSED_PACE_SD)
+
+    @property
+    def constants_sd(self) -> float:
+        return CONSTANTS_SD if self.progression_sd is None else self.progression_sd
+
+    @property
+    def history(self) -> np.ndarray:
+        """The constants f and q at the median pace."""
+        return vary(HISTORIES[self.progression], self.pace_prior.median, 1)
 
     @model_validator(mode="before")
     @classmethod

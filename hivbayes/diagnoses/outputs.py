@@ -6,7 +6,7 @@ import xarray as xr
 from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.equations import Course, solve_yearly
 from hivbayes.diagnoses.options import DiagnosesOptions
-from hivbayes.diagnoses.stages import BANDS, NATURAL_HISTORY, STAGES, years_to_diagnosis
+from hivbayes.diagnoses.stages import BANDS, STAGES, years_to_diagnosis
 
 UNTREATED_MORTALITY = 0.08
 MORTALITY_UNCERTAINTY = 0.35  # of its logarithm: within a factor of two, 19 times in 20
@@ -29,7 +29,7 @@ def quantities(
     data: Surveillance,
     options: DiagnosesOptions,
     *,
-    history: np.ndarray = NATURAL_HISTORY,
+    history: np.ndarray | None = None,
     mortality_errors: np.ndarray | None = None,
 ) -> xr.Dataset:
     """All of QUANTITIES, from a course and the diagnosis rates of each 1 January.
@@ -37,6 +37,7 @@ def quantities(
     The baseline follows the ECDC tool, whose living are its modelled diagnoses less deaths. The posterior,
     which has `mortality_errors`, takes the reported diagnoses wherever they are complete.
     """
+    history = options.history if history is None else history
     lead = ("chain", "draw")[: course.infections.ndim - 1]
     undiagnosed, diagnoses = course.undiagnosed.sum(axis=-1), course.diagnoses.sum(axis=-1)
     if mortality_errors is None:
@@ -87,9 +88,10 @@ def diagnosed_alive(
 
 def posterior_course(posterior: xr.Dataset) -> tuple[Course, np.ndarray]:
     """The course of each draw, and its natural history."""
-    history = posterior["natural_history"].to_numpy() if "natural_history" in posterior else NATURAL_HISTORY
+    history = posterior["natural_history"].to_numpy()
     infections, rates = (posterior[name].to_numpy() for name in ("infections", "diagnosis_rate"))
-    return solve_yearly(infections, rates, history), history
+    after = posterior.get("diagnosed_pace", 1) / posterior.get("pace", 1)
+    return solve_yearly(infections, rates, history, np.asarray(after)[..., None]), history
 
 
 def derive(posterior: xr.Dataset, data: Surveillance, options: DiagnosesOptions) -> xr.Dataset:

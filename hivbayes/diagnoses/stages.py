@@ -1,4 +1,6 @@
-"""The course of untreated infection through the CD4 stages, with the ECDC HIV Modelling Tool's constants."""
+"""The course of untreated infection through the CD4 stages, by default with the ECDC tool's constants."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +17,22 @@ AIDS_DEATH = 0.529101
 AIDS_DIAGNOSIS = 12.0
 AIDS_YEARS = 1 / (AIDS_DIAGNOSIS + AIDS_DEATH)  # the mean stay in undiagnosed AIDS
 NATURAL_HISTORY = np.concatenate([FIRST_BAND, PROGRESSION])
+# f and then q: of the ECDC tool, of Birrell et al. (2012), and of Spectrum for ages 25-34.
+HISTORIES = {
+    "ecdc": NATURAL_HISTORY,
+    "uk": np.array([1, 0, 0, 0, *4 * np.array([0.0976, 0.115, 0.116, 0.148])]),
+    "spectrum": np.array([0.574, 0.219, 0.159, 0.048, *1 / np.array([5.45, 3.50, 3.88, 2.30])]),
+}
 
 FIRST_YEAR = 1980
 FIRST_TEST_YEAR = 1984
 FIRST_TREATMENT_YEAR = 1996
+
+
+def vary(history: Any, pace: Any, factors: Any, xp: Any = np) -> Any:
+    """f and q times `factors` (..., 8), with f rescaled to sum to 1 and q times `pace`. Arrays or tensors."""
+    first_band, progression = (history * factors)[..., : len(BANDS)], (history * factors)[..., len(BANDS) :]
+    return xp.concatenate([first_band / first_band.sum(axis=-1, keepdims=True), pace * progression], axis=-1)
 
 
 def years_to_diagnosis(rates: ArrayLike, history: ArrayLike = NATURAL_HISTORY) -> np.ndarray:
@@ -40,9 +54,9 @@ def years_to_diagnosis(rates: ArrayLike, history: ArrayLike = NATURAL_HISTORY) -
     return total
 
 
-def rate_for_delay(years: float) -> float:
+def rate_for_delay(years: float, history: ArrayLike = NATURAL_HISTORY) -> float:
     """The diagnosis rate, the same in every band, that gives this mean time to diagnosis."""
-    return brentq(lambda rate: years_to_diagnosis(np.full(len(BANDS), rate)) - years, 0, 1e3)
+    return brentq(lambda rate: years_to_diagnosis(np.full(len(BANDS), rate), history) - years, 0, 1e3)
 
 
 def survival(years: np.ndarray, until: int | None) -> np.ndarray:

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from hivbayes.diagnoses import testing
+from hivbayes.diagnoses import growth, testing
 from hivbayes.diagnoses.baseline import Baseline
 from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance, spans
-from hivbayes.diagnoses.observations import OVERDISPERSION
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import UNTREATED_MORTALITY, probability_falling
 from hivbayes.distributions.functionals import Smoother
@@ -20,6 +19,11 @@ REFERENCES = (
     "European Centre for Disease Prevention and Control. ECDC HIV Modelling Tool, version 1.3.0.",
     REVIEW,
 )
+_CONSTANTS = {
+    "ecdc": "the ECDC HIV Modelling Tool",
+    "uk": "Birrell et al. (2012)",
+    "spectrum": "Spectrum for ages 25-34 (Glaubius et al. 2021)",
+}
 _SERIES = {
     "hiv": "HIV diagnoses",
     "cd4": "CD4 bands",
@@ -60,15 +64,18 @@ def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -
     ]
     parts = [
         f"Infections in {spans(data.years)} were estimated by back-calculation through primary infection, "
-        "four CD4 bands and AIDS (van Sighem et al. 2015), with the progression constants of the ECDC HIV "
-        f"Modelling Tool. The model was fitted to {'; '.join(used)}. Diagnosis before AIDS began in "
+        "four CD4 bands and AIDS (van Sighem et al. 2015), with the progression constants of "
+        f"{_CONSTANTS[options.progression]}. The model was fitted to {'; '.join(used)}. Diagnosis before "
+        "AIDS began in "
         f"{data.testing_start}.",
         "CD4 counts were taken to be missing at random within each year." if data.has_cd4 else "",
         f"Diagnoses before {data.survivors_until} were taken to be registered only for people who survived, "
         "untreated, to that year."
         if data.survivors_until
         else "",
-        f"The mean time to diagnosis was taken as {options.delay:g} years." if options.delay else "",
+        f"The mean time to diagnosis was taken as {options.delay:g} years on average."
+        if options.delay
+        else "",
         *([] if options.baseline_only else _priors(data, options)),
         "People living with HIV are the undiagnosed and the diagnosed, less reported deaths; migration was "
         "not modelled.",
@@ -80,7 +87,8 @@ def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -
         "after" + ("." if options.baseline_only else ", each uncertain by a factor of two.")
         if data.counts["deaths"].isna().any()
         else "",
-        "The classical estimate is that tool's Poisson maximum-likelihood fit, with a cubic B-spline of "
+        "The classical estimate is this project's refit of the ECDC tool's Poisson maximum-likelihood "
+        "fit, with a cubic B-spline of "
         f"{baseline.knots} interior knots for infections and {baseline.parameters} parameters in all "
         f"(deviance {baseline.deviance:.1f}).",
     ]
@@ -88,32 +96,67 @@ def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -
 
 
 def _priors(data: Surveillance, options: DiagnosesOptions) -> Iterator[str]:
-    yield f"Yearly infections had a random-walk prior of unknown step size ({Smoother(options.prior)})."
-    if data.years[0] < data.first_fitted:
+    variation = testing.VARIATIONS[options.testing]
+    if options.prior == "outbreaks":
+        yield (
+            f"The yearly growth of log infections was {growth.PERSISTENCE} of the year before's plus a "
+            "normal "
+            f"shock, whose variance was the sum of the squares of a step ({growth.STEP.words}) and of a "
+            "surge "
+            f"({growth.SURGE.words}, drawn every {growth.SURGE_YEARS} years and blended between)."
+        )
+    else:
+        yield f"Yearly infections had a random-walk prior of unknown step size ({Smoother(options.prior)})."
+    if options.prior == "outbreaks":
+        start = growth.YOUNG_START if growth.is_young(data) else growth.UNSEEN_START
+        yield f"Infections in {data.years[0]}, as a share of the mean yearly diagnoses, were {start.words}."
+        if growth.is_young(data):
+            yield (
+                f"The first shocks had a further SD of {growth.TAKE_OFF}, "
+                f"fading over {growth.TAKE_OFF_YEARS} years."
+            )
+        else:
+            yield f"Before {data.first_fitted}, the shocks had the SD {growth.STEP.first}."
+    elif data.years[0] < data.first_fitted:
         yield (
             f"Before {data.first_fitted}, infections above {data.lead_in_ceiling:,.0f} a year had a "
             f"half-normal penalty (log SD {LEAD_IN_SD:g})."
         )
     if options.delay:
-        yield f"The time to diagnosis had a prior SD of about {testing.delay_sd(options):.2g} years."
-    else:
+        yield f"That average had a prior SD of about {testing.delay_sd(options):.2g} years."
+        if data.testing_start < data.first_diagnoses:
+            yield f"Before {data.first_diagnoses}, the diagnosis rate was that of that year."
+    if options.testing == "variable" or not options.delay:
+        least = f"{variation.least_noise} and, independently, " if variation.least_noise else ""
         yield (
             "On nearly a logarithmic scale, the diagnosis rates shared a curve with a wandering trend (SD "
-            f"{testing.TREND_SD} a year) and yearly noise of unknown size ("
-            f"{testing.NOISE.words}), from which each band departed (SD {testing.BAND_SD}, with a trend "
-            f"of SD {testing.BAND_TREND_SD})."
+            f"{testing.TREND_SD} a year) and yearly noise (SD {least}{variation.noise.words})."
         )
+    if not options.delay:
+        yield (
+            f"Each band departed from it (SD {testing.BAND_SD}, with a trend of SD {testing.BAND_TREND_SD})."
+        )
+    if variation.graded_noise and not options.delay:
+        yield (
+            f"Further yearly noise (SD {variation.graded_noise}, and {variation.graded_dip} in a dip) fell "
+            f"on the bands in the proportions {', '.join(f'{grade:g}' for grade in testing.GRADES)}."
+        )
+    if variation.first_year and data.fitted.loc[data.testing_start, "hiv"]:
+        yield f"The first year of testing had rates of its own (SD {variation.first_year:g})."
     if data.steps:
         yield f"Rates could change abruptly in {spans(data.steps)} (SD {testing.STEP_SD})."
     if data.dips:
         yield f"Rates could be out of line in {spans(data.dips)} (SD {testing.DIP_SD} for each year)."
+    errors = f"had a log-normal error of SD {options.constants_sd:g}" if options.constants_sd else "was exact"
     yield (
-        f"The progression constants had log-normal errors of SD {options.progression_sd:g}."
-        if options.progression_sd
-        else "The progression constants were taken as known."
+        f"A factor on all rates of progression was {options.pace_prior.words}; otherwise each constant "
+        f"{errors}."
     )
+    if options.pace_prior.kind != "fixed":
+        yield f"After diagnosis, that factor was another: {options.diagnosed_pace_prior.words}."
     yield (
-        f"Counts were negative binomial; their extra coefficient of variation was {OVERDISPERSION.words}."
+        "Counts were negative binomial, with an extra coefficient of variation "
+        f"{variation.overdispersion.words}."
         if options.overdispersion
         else "Counts were Poisson."
     )

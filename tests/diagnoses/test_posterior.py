@@ -1,4 +1,6 @@
-"""The fits here share two compiled models: with a lead-in, and without."""
+"""The fits here share one compiled model."""
+
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from hivbayes.diagnoses.stages import BANDS, rate_for_delay
 from hivbayes.sampling.cache import CachedSampler
 from hivbayes.sampling.target import build_target
 
-SHORT = {"chains": 2, "tune": 300, "draws": 200, "retries": 0, "jobs": 1, "progress": False}
+SHORT = {"chains": 2, "tune": 300, "draws": 150, "retries": 0, "jobs": 1, "progress": False}
 
 
 def plateau(t):
@@ -44,8 +46,12 @@ def test_the_demo_converges_on_its_truth(demo, simulation, name):
 
 
 def test_the_dip_in_testing_is_not_taken_for_one_in_infections(demo):
-    rates = demo.draws("diagnosis_rate").sel(band=BANDS[0])
-    assert float((rates.sel(time="2020") / rates.sel(time="2019")).median()) == pytest.approx(0.75, abs=0.1)
+    """The simulated dip is 0.75 in every band. The model lets each band have its own."""
+    rates = demo.draws("diagnosis_rate")
+    dips = rates.sel(time="2020") / rates.sel(time="2019")
+    assert float(dips.mean("band").median()) == pytest.approx(0.75, abs=0.1)
+    infections = demo.select("infections")["estimate"]
+    assert infections["2020"] == pytest.approx(np.sqrt(infections["2019"] * infections["2021"]), rel=0.03)
 
 
 def test_the_outputs_agree_with_each_other(demo):
@@ -114,6 +120,32 @@ def test_the_living_diagnosed_are_the_reported_less_the_dead(demo, table):
     diagnosed = demo.draws("living_with_hiv") - demo.draws("undiagnosed")
     np.testing.assert_allclose(diagnosed.isel(time=-1), table["hiv"].sum() - table["deaths"].sum())
     assert "This project's refit" in demo.summary[-1]
+
+
+@pytest.mark.parametrize("name", ["graded_dip", "falling_testing"])
+def test_less_testing_is_not_taken_for_fewer_infections(name):
+    """Both tables are simulated, with 1,500 infections a year."""
+    result = hivbayes.analyse("diagnoses", Path(__file__).with_name(f"simulated_{name}.csv"), **SHORT)
+    assert (
+        result.select("infections")["lower"].iloc[-1] < 1500 < result.select("infections")["upper"].iloc[-1]
+    )
+    assert result.select("probability_falling")["estimate"].iloc[-1] < 0.95
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("australia_1980_2022", {}),
+        ("russia_1994_2015", {"delay": 4}),
+        ("netherlands_1997_2015", {"delay": 3}),
+    ],
+)
+def test_a_national_series_converges_at_once_and_is_followed(reference, name, options):
+    path = reference / "surveillance" / f"{name}.csv"
+    result = hivbayes.analyse("diagnoses", path, retries=0, progress=False, **options)
+    last, reported = result.select("infections").iloc[-1], result.tables["ecdc_results"]
+    assert result.converged and last["upper"] < 30 * last["lower"]
+    assert reported["N_HIV_M"].max() == pytest.approx(reported["N_HIV_D"].max(), rel=0.15)
 
 
 def test_the_gradient_matches_finite_differences(table):

@@ -1,1 +1,0 @@
-"""Spectrum's country file, the PJNZ, as `epp` and `spectrum` read it."""
