@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from hivbayes.backcalc.priors import LEAST_SCATTER
 from hivbayes.backcalc.problem import Problem
 from hivbayes.sampling import Coordinates
 from hivbayes.sampling.curves import curve_change
@@ -20,13 +21,12 @@ def choose_coordinates(problem: Problem, model: pm.Model) -> Coordinates:
     guide = rough = problem.guide(kernel, counts)
     if problem.options.likelihood == "scattered":
         # The posterior is thinnest at the least scatter that the counts allow, so the guide is made there.
-        guide = problem.guide(
-            kernel, counts, rough.dispersion * np.exp(-_LOW_SCATTER / np.sqrt(len(cases.exact.low)))
-        )
-        scatter = model["dispersion"], counts
+        low = rough.dispersion * np.exp(-_LOW_SCATTER / np.sqrt(len(cases.exact.low)))
+        guide = problem.guide(kernel, counts, np.hypot(low, LEAST_SCATTER))
+        scatter = (model["dispersion"] ** 2 + LEAST_SCATTER**2) ** 0.5, counts
 
     start: dict[str, Any] = {"infections_step": rough.step, "dispersion": rough.dispersion}
     if len(cases.delays) > 1:
         start["delay_share"] = (cases.delay.base + 1e-3) / (cases.delay.base + 1e-3).sum()
-    change = curve_change(model["infections"], problem.smoother, guide, scatter=scatter)
+    change = curve_change(model["infections"], problem.smoother, guide, scatter, 4 if cases.are_large else 1)
     return Coordinates({name: value for name, value in start.items() if name in model}, [change])

@@ -98,6 +98,10 @@ class Cases:
     def delay(self) -> Delay:
         return self.fit_delay(self.delay_trend)
 
+    @property
+    def are_large(self) -> bool:
+        return self.totals[1].max() >= 20_000
+
     @cached_property
     def totals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The places of the periods with exact counts, their sums, and the share of cases that those hold."""

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from hivbayes.backcalc.data import Cases
-from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION, SCATTER
+from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION, LEAST_SCATTER, SCATTER
 from hivbayes.backcalc.problem import Problem
 from hivbayes.distributions import CensoredCounts, Counts
 from hivbayes.distributions.constants import constant
@@ -46,8 +46,7 @@ def observe(likelihood: str, mean: Any, low: np.ndarray, high: np.ndarray) -> No
     counts = pm.Data("counted", low[~hidden], dims="cell")
     exact, censored = mean[: counts.shape[0]], mean[counts.shape[0] :]
     if likelihood == "scattered":
-        # Below 1e-5, which no count can tell from none, rounding would swamp the likelihood.
-        dispersion = pt.maximum(pm.Exponential("dispersion", scale=SCATTER), 1e-5)
+        dispersion = pt.sqrt(pm.Exponential("dispersion", scale=SCATTER) ** 2 + LEAST_SCATTER**2)
     else:
         dispersion = None if likelihood == "poisson" else DISPERSION.variable("dispersion")
     if likelihood == "relative":

@@ -14,6 +14,7 @@ from hivbayes.distributions.noise import draw_counts
 from hivbayes.results import point_estimates
 from hivbayes.tables import period_range
 
+MOST_DRIFT = np.log(10)
 QUANTITIES = (
     "infections",
     "yearly_infections",
@@ -70,7 +71,8 @@ def derive(problem: Problem, posterior: xr.Dataset) -> dict[str, xr.DataArray]:
     if years:
         derived["yearly_infections"] = labelled(flat @ sums, "year_time", years)
     if ahead:
-        counts = noisy(problem.options.likelihood, cases[:, size:], posterior.get("dispersion"), random)
+        likelihood, dispersion = problem.options.likelihood, posterior.get("dispersion")
+        counts = noisy(likelihood, cases[:, size:], dispersion, random, problem.cases.frequency)
         derived["forecast_cases"] = labelled(counts, "forecast_time", case_labels(problem)[-ahead:])
     return derived
 
@@ -94,13 +96,23 @@ def continued(problem: Problem, posterior: xr.Dataset, random: np.random.Generat
         return np.minimum(reference * smoother.to_curve(walk), 1e15)
 
 
-def noisy(likelihood: str, mean: np.ndarray, dispersion: Any, random: np.random.Generator) -> np.ndarray:
-    """Counts about each draw's (row) `mean`."""
+def noisy(
+    likelihood: str, mean: np.ndarray, dispersion: Any, random: np.random.Generator, frequency: int = 1
+) -> np.ndarray:
+    """Future counts about each draw's (row) `mean`.
+
+    Scatter in the past shows that care, definitions and reporting vary. A lasting change of that kind was
+    absorbed by the curve of infections, but the next cannot be. So `scattered` counts also drift from their
+    mean, at a yearly rate that wanders by the dispersion in a year.
+    """
     if likelihood == "poisson":
         return draw_counts(random, mean)
     dispersion = np.reshape(np.asarray(dispersion), (-1, 1))
     if likelihood == "relative":
         return mean * np.exp(dispersion * random.standard_normal(mean.shape))
+    if likelihood == "scattered":
+        rate = np.cumsum(dispersion * random.normal(0, frequency**-0.5, mean.shape), axis=1)
+        mean = mean * np.exp(np.clip(np.cumsum(rate, axis=1) / frequency, -MOST_DRIFT, MOST_DRIFT))
     return draw_counts(random, mean, dispersion**-2)
 
 

@@ -18,6 +18,8 @@ from hivbayes.tables import Table
 MONTHLY = Tuning(target_accept=0.975)
 # The dispersion moves the width of the posterior.
 SCATTERED = Tuning(target_accept=0.95)
+# Large counts press the years before them against zero.
+LARGE = Tuning(target_accept=0.995)
 # A refit has no second attempt, so it takes smaller steps; and fewer of them, to bound its cost.
 REFIT = Tuning(target_accept=0.96, max_depth=6)
 
@@ -27,7 +29,8 @@ def plan(problem: Problem, refit: bool = False) -> Plan:
     from hivbayes.backcalc.model import build_model
 
     usual = SCATTERED if problem.options.likelihood == "scattered" else Tuning()
-    tuning = REFIT if refit else MONTHLY if problem.cases.frequency == 12 else usual
+    usual = LARGE if problem.cases.are_large else MONTHLY if problem.cases.frequency == 12 else usual
+    tuning = REFIT if refit else usual
     derive = partial(outputs.of_curve if refit else outputs.derive, problem)
     return Plan(build_model(problem), partial(choose_coordinates, problem), tuning, derive)
 

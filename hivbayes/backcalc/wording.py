@@ -7,7 +7,7 @@ import pandas as pd
 
 from hivbayes.backcalc.baseline import Baseline
 from hivbayes.backcalc.options import BackcalcOptions
-from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION, SCATTER
+from hivbayes.backcalc.priors import DELAY_TREND, DISPERSION, LEAST_SCATTER, SCATTER
 from hivbayes.backcalc.problem import Problem
 from hivbayes.distributions.functionals import STEP_UNCERTAINTY, Smoother
 from hivbayes.distributions.incubation import STRATA, Law
@@ -29,7 +29,8 @@ REFERENCES = (
 _NOISE = {
     "poisson": "Poisson",
     "scattered": "Poisson about a mean with gamma-distributed scatter. The prior of that scatter's "
-    f"coefficient of variation was exponential with mean {SCATTER:g}",
+    f"coefficient of variation was exponential with mean {SCATTER:g}, and "
+    f"{LEAST_SCATTER:g} was added to it in quadrature",
     "negative-binomial": "negative binomial. The prior of their coefficient of variation beyond Poisson "
     f"noise was {DISPERSION.words}",
     "relative": f"log-normal. The prior of their relative error was {DISPERSION.words}",
@@ -103,6 +104,11 @@ def methods(problem: Problem, baselines: Sequence[Baseline], further: Iterable[s
                 "that the counts could not choose among them (Liu, Bayarri and Berger 2009). Convergence "
                 "was judged within the laws. The level above, classical estimates, cross-validation, prior "
                 "sensitivity and diagnostic plots are those of the central law."
+            )
+        if options.forecast and options.likelihood == "scattered":
+            sentences.append(
+                "Forecast counts could drift from the model's, at a yearly rate that was a random walk with "
+                "the dispersion as its yearly SD."
             )
         if len(cases.censored.low):
             sentences.append(f"Censored counts ({len(cases.censored.low)}) entered by their bounds.")

@@ -1,6 +1,5 @@
 """Coordinates in which the posterior of a smooth curve is close to standard normal."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,14 +18,14 @@ def curve_change(
     curve: Any,
     smoother: Smoother,
     guide: Guide,
-    expected: Callable[[Any], Any] | None = None,
     scatter: tuple[Any, np.ndarray] | None = None,
+    rounds: int = 1,
 ) -> Change:
     """The change of variables for a model's variable with a smoothness prior, along the guide's basis.
 
     Large counts confine the walk to a thin, curved sheet. The stiff coordinates are therefore measured from
-    a point that follows the loose ones along that sheet: a shear, which leaves volumes unchanged. If the
-    counts' means depend on other parameters too, `expected(curve)` gives them, and the shear follows those.
+    a point that follows the loose ones along that sheet: a shear, which leaves volumes unchanged. More
+    `rounds` of it follow a thinner sheet.
     With `scatter`, a dispersion and the counts, the coordinates follow the weight that it leaves the counts.
     """
     step, level, power = curve.owner.op.dist_params(curve.owner)[2:5]
@@ -63,14 +62,12 @@ def curve_change(
         move = pull / precision + coordinates / pt.sqrt(precision)
         loose = basis @ (centre + constant(~stiff) * move)
         offset = smoother.to_curve(guide.walk) - guide.slope * (guide.basis @ guide.centre)
-        foreseen, found = constant(offset) + constant(guide.slope) * loose, pt.exp(log_curve(loose)[0])
-        if expected is None:
-            shear = constant(response @ guide.kernel) @ (found - foreseen)
-        else:
-            shear = constant(response) @ (expected(level * found) - constant(guide.kernel) @ foreseen)
-        if scatter:
-            shear *= weight
-        relative, log_slope = log_curve(basis @ (centre + move - shear / precision))
+        gain, shear = (weight if scatter else 1) / precision, 0 * move
+        for _ in range(rounds):
+            free = loose - basis @ shear
+            unforeseen = pt.exp(log_curve(free)[0]) - constant(offset) - constant(guide.slope) * free
+            shear = gain * (constant(response @ guide.kernel) @ unforeseen)
+        relative, log_slope = log_curve(basis @ (centre + move - shear))
         logarithm = relative + pt.log(level)
         return {curve.name: pt.exp(logarithm)}, logarithm + log_slope - pt.log(precision) / 2
 

@@ -126,7 +126,10 @@ def test_a_censored_count_has_the_chance_of_its_range(likelihood):
     problem = posed(cases, likelihood=likelihood)
     found = evaluator(problem)(infections=CURVE, infections_step=0.2, dispersion=0.5)
     mean, chances = problem.kernel @ CURVE, found["log_likelihood", "censored_counts"]
-    law = stats.poisson(mean[3:5]) if likelihood == "poisson" else stats.nbinom(4, 4 / (4 + mean[3:5]))
+    size = 1 / (0.5**2 + (likelihood == "scattered") * 0.003**2)
+    law = (
+        stats.poisson(mean[3:5]) if likelihood == "poisson" else stats.nbinom(size, size / (size + mean[3:5]))
+    )
     assert chances == pytest.approx(law.logcdf([4, 11]))
 
 
@@ -137,14 +140,14 @@ def test_the_scatter_has_a_prior_whose_mode_is_none():
         assert found["log_prior", "dispersion"] == pytest.approx(stats.expon.logpdf(dispersion, scale=0.1))
 
 
-def test_with_next_to_no_scatter_the_counts_are_poisson():
-    poisson, scattered = (
-        evaluator(posed(likelihood=name))(infections=CURVE, infections_step=0.2, dispersion=1e-9)
-        for name in ("poisson", "scattered")
-    )
-    assert scattered["log_likelihood", "counts"] == pytest.approx(
-        poisson["log_likelihood", "counts"], abs=1e-3
-    )
+def test_with_next_to_no_scatter_small_counts_are_poisson():
+    problem = posed(likelihood="scattered")
+    found = evaluator(problem)(infections=CURVE, infections_step=0.2, dispersion=1e-9)[
+        "log_likelihood", "counts"
+    ]
+    mean, size = problem.kernel[3:] @ CURVE, 0.003**-2
+    assert found == pytest.approx(stats.nbinom.logpmf(COUNTS, size, size / (size + mean)), abs=1e-6)
+    assert found == pytest.approx(stats.poisson.logpmf(COUNTS, mean), rel=0.01)
 
 
 def test_coordinates_that_follow_the_scatter_keep_their_jacobian():

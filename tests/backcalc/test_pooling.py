@@ -12,6 +12,7 @@ import hivbayes
 from hivbayes.backcalc.data import read
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.options import BackcalcOptions
+from hivbayes.backcalc.outputs import noisy
 from hivbayes.backcalc.pooling import width_table
 from hivbayes.backcalc.problem import pose
 from hivbayes.backcalc.series import plan
@@ -132,7 +133,14 @@ def test_the_width_is_split_as_normal_theory_says():
 def test_very_large_counts_converge(factor):
     counts = 1000 * factor * np.array([24, 59, 110, 180, 250, 330, 400])
     result = hivbayes.analyse(
-        "backcalc", pd.DataFrame({"year": range(1984, 1991), "cases": counts}), progress=False
+        "backcalc", pd.DataFrame({"year": range(1984, 1991), "cases": counts}), progress=False, retries=0
     )
     assert result.converged
     assert result.select("cases")["estimate"].tolist() == pytest.approx(counts, rel=0.02)
+
+
+def test_forecasts_drift_as_an_integrated_random_walk():
+    mean, dispersion = np.full((20_000, 3), 1e8), np.full(20_000, 0.05)
+    counts = noisy("scattered", mean, dispersion, np.random.default_rng(1))
+    # The scatter of the year itself, and 1, 1 + 4 and 1 + 4 + 9 from the walk of the rate.
+    assert np.log(counts).std(axis=0) == pytest.approx(0.05 * np.sqrt([2, 6, 15]), rel=0.02)

@@ -51,7 +51,9 @@ def derive(problem: CohortProblem, posterior: xr.Dataset) -> dict[str, xr.DataAr
     }
     if ahead:
         derived["forecast_cases"] = labelled(
-            _noisy(problem, ill, posterior), "forecast_time", slice(-ahead, None)
+            np.hstack([ill[:, :-ahead], _noisy(problem, ill[:, -ahead:], posterior)]),
+            "forecast_time",
+            slice(-ahead, None),
         )
     return derived
 
