@@ -40,7 +40,7 @@ def test_the_demo_runs_from_a_wheel(repository, tmp_path):
     run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, repository)
     printed = demo(next(tmp_path.glob("*.whl")), tmp_path, "--no-report")
     assert "Every convergence check passed" in printed
-    assert "Infections from 1977Q1 to the end of 1992Q4" in printed
+    assert "Infections from 1978Q1 to the end of 1992Q4" in printed
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")

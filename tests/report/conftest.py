@@ -111,7 +111,7 @@ def sections(result):
 
 def by_group(groups, failures=None):
     whole = Task("exact", InputFile("regions.csv", "cd" * 32), Options(), report=True)
-    return combine(whole, "region", groups, failures or {})
+    return combine(whole, "region", groups, failures or {}, "")
 
 
 @pytest.fixture(scope="module")
