@@ -1,6 +1,5 @@
 """`hivbayes diagnoses`: the posterior and the spline baseline as one result."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,15 +10,13 @@ from hivbayes.diagnoses.baseline import Baseline, fit_baseline
 from hivbayes.diagnoses.data import Surveillance, prepare, read
 from hivbayes.diagnoses.ecdc.results import results_table
 from hivbayes.diagnoses.figures import sections
+from hivbayes.diagnoses.growth import is_young
 from hivbayes.diagnoses.observations import CELLS, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.records import Records
 from hivbayes.results import Command, Result, estimate, point_estimates, summarise
 from hivbayes.sampling import Fit, Plan, Tuning
 
-TUNING = Tuning(target_accept=0.95, max_depth=8, jitter=0.3, thin=2)
-# Diagnoses alone leave the posterior long tails, which need shorter steps.
-TUNING_WITH_DELAY = replace(TUNING, target_accept=0.99)
 ADDITIVE = ("infections", "cumulative_infections", "undiagnosed", "undiagnosed_by_stage", "living_with_hiv")
 
 
@@ -28,10 +25,12 @@ def plan(records: Records, options: DiagnosesOptions) -> Plan:
     from hivbayes.diagnoses.model import build_model
 
     data = prepare(records, options)
+    # A long lead-in leaves the posterior long tails, which need shorter steps. So does a stated delay.
+    accept = 0.99 if options.delay else 0.95 if is_young(data) else 0.98
     return Plan(
         build_model(data, options),
         partial(choose_coordinates, data, options),
-        TUNING_WITH_DELAY if options.delay else TUNING,
+        Tuning(target_accept=accept, max_depth=8, jitter=0.3, thin=2),
         partial(outputs.derive, data=data, options=options),
     )
 

@@ -19,7 +19,7 @@ SURGE_YEARS = 4
 # The first year's infections, as a share of the mean yearly diagnoses. Where counts see the epidemic begin,
 # its first shocks have a further SD, which fades. Where they begin much later, only the prior bounds it.
 YOUNG_START, TAKE_OFF, TAKE_OFF_YEARS = lognormal(0.05, 2.5), 0.8, 5
-UNSEEN_START, UNSEEN_YEARS = lognormal(1 / 3, 1), 10
+UNSEEN_START, UNSEEN_YEARS = lognormal(1 / 3, 0.6), 10
 
 
 @dataclass(frozen=True)
