@@ -16,12 +16,12 @@ import hivbayes
 
 # Each file's cuts, and the last year that is scored.
 SERIES = {
-    "belgium_yearly_1981_1993": ((1986, 1988, 1990), 1993),
-    "brazil_yearly_by_report_year": ((1988, 1990, 1992), 1995),
-    "cuba_yearly_1986_2000": ((1990, 1991, 1992), 1995),
-    "quebec_age_by_year": ((1986, 1988, 1990), 1993),
-    "uk_monthly_1982_1986": ((1983, 1984), 1985),
-    "usa_quarterly_1982_1990": ((1984, 1985, 1986), 1988),
+    "belgium_yearly_1981_1993": (range(1986, 1991), 1993),
+    "brazil_yearly_by_report_year": (range(1988, 1993), 1995),
+    "cuba_yearly_1986_2000": (range(1990, 1993), 1995),
+    "quebec_age_by_year": (range(1986, 1991), 1993),
+    "uk_monthly_1982_1986": (range(1983, 1985), 1985),
+    "usa_quarterly_1982_1990": (range(1984, 1987), 1988),
 }
 FITS = {
     "default": {},

@@ -157,7 +157,6 @@ def main() -> None:
             fits = {"default": {}}
             if name in STATED:
                 fits |= {"true law": {"incubation": STATED[name]}}
-                fits |= {"true law, Poisson": {"incubation": STATED[name], "likelihood": "poisson"}}
             labels = {"number": number, "law": name, "laws": "apart" if name in APART else "pooled"}
             rows = [labels | {"fit": fit} | score(truth, cases, **options) for fit, options in fits.items()]
             pd.DataFrame(rows).to_csv(arguments.log, mode="a", header=not arguments.log.exists(), index=False)

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from hivbayes.backcalc.baseline.likelihood import penalised_likelihood
 from hivbayes.backcalc.data import read
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.problem import pose
@@ -106,7 +105,7 @@ def test_the_sampled_density_is_that_of_the_walk(prior):
 
 
 @pytest.mark.parametrize(("prior", "alpha"), [("p=2", 0.5), ("log", 30.0)])
-def test_the_mode_at_fixed_alpha_is_penalised_maximum_likelihood(prior, alpha):
+def test_the_mode_at_fixed_alpha_is_penalised_maximum_likelihood(penalised_likelihood, prior, alpha):
     problem = posed(smoothing=alpha, **PRIORS[prior][0])
     evaluate = evaluator(problem)
 

@@ -1,24 +1,9 @@
-"""Estimates by Poisson likelihood: with a penalty (Michalski's eq. 3), or with few parameters."""
+"""The estimate by Poisson likelihood with few parameters: a spline."""
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from hivbayes.backcalc.baseline.newton import Objective, minimise
-from hivbayes.distributions.functionals import Smoother
-
-
-def penalised_likelihood(
-    kernel: np.ndarray, counts: np.ndarray, smoother: Smoother, alpha: float
-) -> np.ndarray:
-    """The Psi >= 0 that maximises sum(Y ln(A Psi) - A Psi) - alpha * smoother.functional(Psi)."""
-    counts = np.asarray(counts, dtype=float)
-    if not counts.any():
-        return np.zeros(kernel.shape[1])
-    objective = Objective(kernel, counts, np.ones(len(counts)), poisson=True, smoother=smoother)
-    optimum = minimise(objective, alpha)
-    if not optimum.converged:
-        raise ArithmeticError(f"The penalised likelihood found no maximum at alpha = {alpha:g}.")
-    return objective.curve(optimum.walk)
 
 
 def spline_basis(periods: int, parameters: int) -> np.ndarray:

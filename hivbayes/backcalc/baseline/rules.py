@@ -42,10 +42,6 @@ class Choice:
     edge: Edge
     excess: float = 0.0
 
-    @property
-    def on_edge(self) -> bool:
-        return bool(self.edge)
-
 
 def criterion(residual: np.ndarray | float, freedom: np.ndarray | float, size: int) -> np.ndarray:
     """Michalski's criterion (7): the residual over 1 - 2 freedom / N; infinite where that is not positive."""

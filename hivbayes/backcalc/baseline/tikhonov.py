@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from hivbayes.backcalc.baseline.rules import Choice, choose, criterion
+from hivbayes.backcalc.baseline.rules import criterion
 
 
 class TikhonovPath:
@@ -61,8 +61,3 @@ class TikhonovPath:
     def _unfitted(self, alpha: np.ndarray | float) -> np.ndarray:
         alphas = np.asarray(alpha)[..., None]
         return alphas / (self._squares + alphas)
-
-
-def choose_by_criterion(path: TikhonovPath) -> Choice:
-    """The alpha that minimises criterion (7). With two counts or fewer none is admissible: the largest."""
-    return choose(path, "criterion")

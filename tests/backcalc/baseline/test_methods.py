@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 import hivbayes
 from hivbayes.backcalc.baseline import run_baselines
 from hivbayes.backcalc.baseline.figures import baseline_sections
-from hivbayes.backcalc.baseline.likelihood import penalised_likelihood
 from hivbayes.backcalc.kernel import Course
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.distributions.functionals import Smoother
@@ -64,7 +63,7 @@ def test_each_regularised_estimate_recovers_the_years_that_the_data_speak_of(ser
     assert f"The {method.replace('d-l', 'd l')} estimate".lower() in result.methods.lower()
 
 
-def test_penalised_likelihood_follows_the_prior_and_the_smoothing(series):
+def test_penalised_likelihood_follows_the_prior_and_the_smoothing(penalised_likelihood, series):
     for options, smoother in (({"p": 3}, Smoother(p=3)), ({"prior": "first-differences"}, Smoother(p=1))):
         found = run(series, baselines="penalised-likelihood", smoothing=0.02, **options)[
             "penalised-likelihood"

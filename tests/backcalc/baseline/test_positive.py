@@ -7,7 +7,7 @@ from scipy.special import xlogy
 from scipy.stats import poisson
 
 from hivbayes.backcalc.baseline import positive
-from hivbayes.backcalc.baseline.likelihood import fit_spline, penalised_likelihood, spline_basis
+from hivbayes.backcalc.baseline.likelihood import fit_spline, spline_basis
 from hivbayes.backcalc.baseline.newton import Objective
 from hivbayes.backcalc.baseline.positive import PositivePath
 from hivbayes.backcalc.baseline.tikhonov import TikhonovPath
@@ -32,7 +32,7 @@ def path_of(series, **kind):
     ],
     ids=str,
 )
-def test_penalised_likelihood_is_the_maximum_of_equation_3(series, smoother, alpha):
+def test_penalised_likelihood_is_the_maximum_of_equation_3(penalised_likelihood, series, smoother, alpha):
     def cost(curve):
         likelihood = poisson.logpmf(series.counts, series.kernel @ curve).sum()
         return alpha * smoother.functional(curve) - likelihood
@@ -45,7 +45,7 @@ def test_penalised_likelihood_is_the_maximum_of_equation_3(series, smoother, alp
 
 
 @pytest.mark.parametrize("name", get_args(PriorName))
-def test_a_large_alpha_leaves_what_the_functional_does_not_penalise(series, name):
+def test_a_large_alpha_leaves_what_the_functional_does_not_penalise(penalised_likelihood, series, name):
     smoother = Smoother(name)
     curve = penalised_likelihood(series.kernel, series.counts, smoother, 1e12)
     walk = smoother.to_walk(curve)
@@ -76,7 +76,7 @@ def test_entropy_is_stationary_and_tends_to_the_flat_curve(series):
     assert path.solve(1e12) == pytest.approx(level)
 
 
-def test_cross_validation_is_the_papers_sum_of_left_out_likelihoods(series):
+def test_cross_validation_is_the_papers_sum_of_left_out_likelihoods(penalised_likelihood, series):
     total = 0.0
     for place, count in enumerate(series.counts):
         rest = np.delete(series.kernel, place, 0), np.delete(series.counts, place)
@@ -94,7 +94,7 @@ def test_ten_folds_stand_in_for_single_counts_in_a_long_series(series, monkeypat
     assert path.left_out(0.05) == pytest.approx(singly, rel=0.05)
 
 
-def test_shares_give_the_likelihood_of_what_was_really_reported(series):
+def test_shares_give_the_likelihood_of_what_was_really_reported(penalised_likelihood, series):
     shares = np.linspace(1, 0.3, 15)
     reported = np.round(series.counts * shares)
     path = PositivePath(Objective(series.kernel, reported / shares, shares, True, Smoother()))

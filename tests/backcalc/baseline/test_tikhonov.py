@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hivbayes.backcalc.baseline.rules import choose
-from hivbayes.backcalc.baseline.tikhonov import TikhonovPath, choose_by_criterion
+from hivbayes.backcalc.baseline.tikhonov import TikhonovPath
 
 
 def direct(kernel, counts, alpha, order=1):
@@ -31,12 +31,12 @@ def test_fast_path_equals_the_direct_formula(rows, columns, order, exponent, see
 
 
 def test_criterion_is_minimised_where_its_denominator_is_positive(series):
-    choice = choose_by_criterion(path_of(series.kernel, series.counts))
+    choice = choose(path_of(series.kernel, series.counts), "criterion")
     alphas = np.geomspace(1e-7, 1e3, 2000)
     scores = np.array([direct(series.kernel, series.counts, alpha)[2] for alpha in alphas])
     assert np.isinf(scores).any()
     assert choice.alpha == pytest.approx(alphas[scores.argmin()], rel=0.01)
-    assert not choice.on_edge
+    assert not choice.edge
 
 
 @pytest.mark.parametrize("alpha", [1e-6, 1e-2, 10.0])
@@ -71,5 +71,5 @@ def test_errors_in_the_papers_experiment_match_an_independent_implementation(age
     truth, random, errors = 10 * np.exp(-(((age - 35) / 10) ** 2)), np.random.default_rng(1), []
     for _ in range(200):
         path = path_of(kernel, kernel @ truth * random.uniform(0.95, 1.05, len(age)))
-        errors.append(np.linalg.norm(path.solve(choose_by_criterion(path).alpha) - truth))
+        errors.append(np.linalg.norm(path.solve(choose(path, "criterion").alpha) - truth))
     assert np.median(errors) / np.linalg.norm(truth) == pytest.approx(published, rel=0.2)
