@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hivbayes.diagnoses import cautions, outputs, wording
+from hivbayes.diagnoses import cautions, hold_out, outputs, wording
 from hivbayes.diagnoses.baseline import Baseline, fit_baseline
 from hivbayes.diagnoses.data import Surveillance, prepare, read
 from hivbayes.diagnoses.ecdc.results import results_table
@@ -111,4 +111,5 @@ COMMAND = Command(
     "infections",
     ADDITIVE,
     counts_add_up=True,
+    forecast=hold_out.forecast,
 )

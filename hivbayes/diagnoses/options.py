@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR, HISTORIES, vary
 from hivbayes.distributions.functionals import PriorName
 from hivbayes.distributions.priors import Prior, fixed, lognormal
-from hivbayes.results import InputPath, Names, Options
+from hivbayes.results import ForecastOptions, InputPath, Names
 
 MAX_KNOTS = 20
 PACE, CONSTANTS_SD = lognormal(1, 0.18), 0.15
@@ -32,7 +32,7 @@ Year = Annotated[int, Field(ge=1900, le=2200)]
 Years = Annotated[tuple[Year, ...], BeforeValidator(_split_years)]
 
 
-class DiagnosesOptions(Options):
+class DiagnosesOptions(ForecastOptions):
     """An option that is left out takes its value from the ECDC tool's settings, or else from the data."""
 
     start: Year | None = Field(

@@ -10,7 +10,7 @@ import xarray as xr
 from hivbayes.results import Command, Result, Section, point_estimates, summarise
 from hivbayes.results.inputs import Inputs
 from hivbayes.sampling import Plan
-from hivbayes.transmission import outputs, wording
+from hivbayes.transmission import hold_out, outputs, wording
 from hivbayes.transmission.baseline import CHOICES, METHOD, Identified, identify, structural_choices
 from hivbayes.transmission.cautions import cautions
 from hivbayes.transmission.data import Study, prepare, read
@@ -44,7 +44,11 @@ def fit(inputs: Inputs, options: TransmissionOptions) -> Result:
         sampled = sample_study(study, options)
         values = posterior_values(problem, sampled.posterior)
         draws = sampled.posterior[list(draws.data_vars)]
-        comparison = comparison.join(outputs.predictions(study, rows, values, options.level, options.seed))
+        predicted, unseen = outputs.predictions(study, rows, values, options.level, options.seed)
+        comparison = comparison.join(predicted)
+        if (held := rows["held_out"].to_numpy()).any():
+            forecasts = xr.Dataset({"held_out": (("chain", "draw", "row"), unseen[..., held])})
+            sampled.tree["predictions"] = xr.DataTree(forecasts)
         estimates = [
             *_estimates(study, draws, values, options, "posterior"),
             *_predicted(comparison),
@@ -149,4 +153,5 @@ COMMAND = Command(
         "deaths_averted",
         "group_size",
     ),
+    forecast=hold_out.forecast,
 )

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from hivbayes.results import Names, Options, ResultOption, TableOption
+from hivbayes.results import ForecastOptions, Names, ResultOption, TableOption
 from hivbayes.tables import Pairs
 
 _ONLY_FOR = {
@@ -17,7 +17,7 @@ _ONLY_FOR = {
 }
 
 
-class TransmissionOptions(Options):
+class TransmissionOptions(ForecastOptions):
     """The model, its priors, the years, and what to derive from the fit."""
 
     model: Literal["maladaptation", "six-state", "three-state", "groups", "sub-model"] = Field(

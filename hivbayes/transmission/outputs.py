@@ -153,14 +153,15 @@ def expected_counts(study: Study, rows: pd.DataFrame, values: Values) -> np.ndar
     return design.expected(states.reshape(*states.shape[:-2], -1), stack(factors(values)))
 
 
-def predictions(study: Study, rows: pd.DataFrame, values: Values, level: float, seed: int) -> pd.DataFrame:
-    """For each row, in its own units: the median mean, and the median and interval of a new observation."""
+def predictions(
+    study: Study, rows: pd.DataFrame, values: Values, level: float, seed: int
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """For each row, in its own units: the median mean, and the interval and draws of a new observation."""
     mean, scale = expected_counts(study, rows, values), rows["scale"].to_numpy(float)
     size = replace(study.problem, observations=rows).noise(values) ** -2
     counts = np.random.default_rng([seed, 2]).negative_binomial(size, size / (size + mean))
     most = np.where(rows["quantity"] == "prevalence_pct", 100, np.where(rows["quantity"] == VENUE, 1, np.inf))
-    quantiles = np.quantile(
-        np.minimum(counts / scale, most), [0.5, (1 - level) / 2, (1 + level) / 2], axis=(0, 1)
-    )
+    draws = np.minimum(counts / scale, most)
+    quantiles = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=(0, 1))
     found = dict(zip(("estimate", "lower", "upper"), quantiles, strict=True))
-    return pd.DataFrame({"fitted": np.median(mean, axis=(0, 1)) / scale} | found)
+    return pd.DataFrame({"fitted": np.median(mean, axis=(0, 1)) / scale} | found), draws

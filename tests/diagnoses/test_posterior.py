@@ -154,3 +154,17 @@ def test_the_gradient_matches_finite_differences(table):
     above, below = (compiled.density(compiled.start + sign * steps)[0] for sign in (1, -1))
     gradient = compiled.density(compiled.start[None])[1][0]
     np.testing.assert_allclose(gradient, (above - below) / 2e-5, rtol=1e-4, atol=1e-3)
+
+
+def test_held_out_years_are_forecast_from_the_earlier_ones_and_a_miss_warns():
+    table = simulate(range(1980, 2019), plateau, more_testing, seed=4).table
+    table.loc[table.index[-1], "hiv"] *= 3
+    result = hivbayes.fit_diagnoses(table, hold_out=3, **SHORT)
+    held = result.tables["held_out"]
+    assert held["time"].tolist() == ["2016", "2017", "2018"] and held["inside"].tolist() == [
+        True,
+        True,
+        False,
+    ]
+    assert held["forecast"].to_numpy() == pytest.approx(table["hiv"].iloc[-3:] / [1, 1, 3], rel=0.15)
+    assert (np.diff(held["upper"] / held["lower"]) > 0).all() and "missed 1 of 3" in result.warnings[-1]

@@ -222,3 +222,13 @@ def test_venue_samples_help_to_recover_the_authors_six_states(root):
         ratios.append(draws.median(("chain", "draw"))[:, -6].to_numpy() / truth[0, 0, :, -6].to_numpy())
     assert np.mean(coverage) >= 0.8
     np.testing.assert_allclose([ratios[0], np.mean(ratios, axis=0)], 1, rtol=0.1)
+
+
+def test_hold_out_scores_the_forecast_of_a_fit_that_ends_earlier(region, tmp_path):
+    short = {"population": 2e6, "chains": 2, "tune": 60, "draws": 40, "retries": 0, "jobs": 1}
+    end = int(region.frame["year"].max()) - 2
+    held = hivbayes.fit_transmission(region.frame, hold_out=2, **short).tables["held_out"]
+    hivbayes.fit_transmission(region.frame, end=end, **short).save(tmp_path)
+    earlier = hivbayes.load(tmp_path).tables["comparison"].query("held_out")
+    assert set(held["time"]) == {str(end + 1), str(end + 2)}
+    np.testing.assert_allclose(held[["observed", "lower", "upper"]], earlier[["value", "lower", "upper"]])
