@@ -266,7 +266,7 @@ def test_bad_tables_are_refused(run, options, message):
 
 def test_a_missing_engine_says_how_to_install_it(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "leapfrog_py", None)
-    with pytest.raises(InputError, match=r"pip install .hivbayes\[spectrum\]"):
+    with pytest.raises(InputError, match=r"pip install leapfrog-py==1.0.20"):
         run()
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hivbayes.national.pjnz.adults import ART_MORTALITY, CD4_LIMITS, eligible_from
 from hivbayes.national.spectrum.grids import (
     OLDEST,
     SEXES,
@@ -20,9 +21,7 @@ from hivbayes.national.spectrum.options import SpectrumOptions
 from hivbayes.national.spectrum.schema import STEPS
 from hivbayes.tables import Column, Table
 
-CD4_LIMITS = (500, 350, 250, 200, 100, 50, 0)
 FERTILITY = tuple(f"fertility_pct_{age}_{age + 4}" for age in range(15, 50, 5))
-ART_MORTALITY = ("mortality_art_0_6m", "mortality_art_7_12m", "mortality_art_over_12m")
 _SEX, _YEAR, _AGE_GROUP = Column("sex", "text"), Column("year", "integer"), Column("age_group", "text")
 COLUMNS = {
     "population": (
@@ -90,14 +89,18 @@ def adult_inputs(
         "asfr": np.repeat(timing * tfr / 5, 5, axis=0),
         "births_sex_prop": np.array([boys, np.full(len(years), 100)]) / (boys + 100),
         "incrr_sex": grid(yearly, "incidence_ratio_female_male", year=years),
-        "incrr_age": spread_over_ages(ratios * np.diff(edges)[:, None, None], edges)[15:].clip(0),
+        "incrr_age": incidence_by_age(ratios, edges),
         "scale_cd4_mort": options.scale_mortality,
         "art_alloc_mxweight": options.art_priority,
         **_fertility_with_hiv(patterns, years),
         **_natural_history(with_sexes(tables["natural_history"])),
         **_treatment(yearly, years),
-        **_not_used(len(years)),
+        **not_used(len(years)),
     }
+
+
+def incidence_by_age(ratios: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    return spread_over_ages(ratios * np.diff(edges)[:, None, None], edges)[15:].clip(0)
 
 
 def _population(table: Table, year: int) -> np.ndarray:
@@ -154,6 +157,12 @@ def _migrants(yearly: Table, patterns: Table, years: Sequence[int], midyear: boo
     migrants = spread_over_ages(
         totals * shares(patterns, percentages, "each sex's and year's net_migrants_pct"), edges
     )
+    return counted(migrants, midyear=midyear)
+
+
+def counted(migrants: np.ndarray, *, midyear: bool) -> np.ndarray:
+    """Migrants by their age when counted, from those by their age when they move."""
+    migrants = migrants.copy()
     if midyear:  # half of them have a birthday between moving and being counted
         older = migrants[:-1] / 2
         migrants[:-1] -= older
@@ -170,6 +179,11 @@ def _fertility_with_hiv(patterns: Table, years: Sequence[int]) -> dict[str, Any]
         ratios *= grid(patterns, "fertility_ratio", age_group=of_age, sex=["female"], **by_year).reshape(
             35, -1
         )
+    return equal_fertility(ratios)
+
+
+def equal_fertility(ratios: np.ndarray) -> dict[str, Any]:
+    """The fertility of women with HIV to that of others, by age and year: equal in all stages and on ART."""
     return {"fert_rat": ratios, "frr_art6mos": ratios[:, -1], "cd4fert_rat": np.ones(7), "frr_scalar": 1.0}
 
 
@@ -181,41 +195,52 @@ def _natural_history(table: Table) -> dict[str, np.ndarray]:
             f"the engine's CD4 stages start at {limits}.", row=other.idxmax(), column="cd4_lower_limit"
         )
 
-    def by_stage(column: str) -> np.ndarray:
-        values = grid(table, column, cd4_lower_limit=CD4_LIMITS, age_group=labels, sex=SEXES)
-        return values.repeat(np.diff(edges), axis=1)
+    history = {
+        name: grid(table, name, cd4_lower_limit=CD4_LIMITS, age_group=labels, sex=SEXES).repeat(
+            np.diff(edges), axis=1
+        )
+        for name in ("new_infections_pct", "progression_rate", "mortality_no_art", *ART_MORTALITY)
+    }
+    first = shares(table, history["new_infections_pct"], "each sex's and age's new_infections_pct")
+    return course(history, first)
 
+
+def course(history: Mapping[str, np.ndarray], first_stages: np.ndarray) -> dict[str, np.ndarray]:
+    """From arrays of CD4 stages x single ages x sexes."""
     return {
-        "cd4_initdist": shares(
-            table, by_stage("new_infections_pct"), "each sex's and age's new_infections_pct"
-        ),
+        "cd4_initdist": first_stages,
         # Spectrum turns this rate, and no other, into the chance of moving within one step.
-        "cd4_prog": -STEPS * np.expm1(-by_stage("progression_rate")[:-1] / STEPS),
-        "cd4_mort": by_stage("mortality_no_art"),
-        "art_mort": np.array([by_stage(name) for name in ART_MORTALITY]),
+        "cd4_prog": -STEPS * np.expm1(-history["progression_rate"][:-1] / STEPS),
+        "cd4_mort": history["mortality_no_art"],
+        "art_mort": np.array([history[name] for name in ART_MORTALITY]),
     }
 
 
 def _treatment(yearly: Table, years: Sequence[int]) -> dict[str, Any]:
     treated = np.array([grid(yearly, f"art_{sex}", year=years) for sex in SEXES])
     percent = np.array([yearly_column(yearly, f"art_{sex}_is_pct", years) > 0 for sex in SEXES])
-    first = int(np.argmax(treated.any(axis=0))) if treated.any() else len(years)
-    if first < 2:
+    threshold = yearly_column(yearly, "art_cd4_threshold", years, 999)
+    inputs = treatment(treated, percent, threshold, yearly_column(yearly, "art_dropout_pct", years))
+    if (first := inputs["t_ART_start"]) < 2:
         raise yearly.error(f"ART begins in {years[first]}. Start the table at least two years before ART.")
-    # Spectrum reads a threshold of 200 as 250, for those who were eligible by their clinical stage.
-    threshold = yearly_column(yearly, "art_cd4_threshold", years, 999).clip(250)
+    return inputs
+
+
+def treatment(
+    treated: np.ndarray, percent: np.ndarray, threshold: np.ndarray, dropout_pct: np.ndarray
+) -> dict[str, Any]:
     return {
-        "t_ART_start": first,
+        "t_ART_start": int(np.argmax(treated.any(axis=0))) if treated.any() else len(threshold),
         "art15plus_num": np.where(percent, treated / 100, treated),
         "art15plus_isperc": percent & (treated.cumsum(axis=1) > 0),
-        "artcd4elig_idx": (threshold[:, None] < np.array([999, *CD4_LIMITS[:-1]])).sum(axis=1),
-        "art_dropout_rate": -np.log1p(-yearly_column(yearly, "art_dropout_pct", years) / 100),
+        "artcd4elig_idx": eligible_from(threshold),
+        "art_dropout_rate": -np.log1p(-dropout_pct.clip(max=99) / 100),
         "art_dropout_recover_cd4": 1,
         "h_art_stage_dur": np.array([0.5, 0.5]),
     }
 
 
-def _not_used(years: int) -> dict[str, Any]:
+def not_used(years: int) -> dict[str, Any]:
     """Direct incidence at ages 15-49, with the engine's other mechanisms switched off."""
     return {
         "hts_per_year": STEPS,

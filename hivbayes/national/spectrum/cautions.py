@@ -1,8 +1,9 @@
 """What to know before quoting a Spectrum result."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hivbayes.national.spectrum import children
@@ -14,6 +15,8 @@ from hivbayes.tables import Table
 from hivbayes.tables.columns import listed
 
 _TREAT_ALL_YEAR, _ART_TOLERANCE = 2015, 0.05
+_COMPARED = {"living_with_hiv": "living with HIV", "on_art": "on ART", "deaths": "dying of AIDS"}
+_STORED_TOLERANCE, _NOTABLE = 0.1, 0.25
 
 
 def cautions(engine: Engine, incidence: Incidence) -> Iterator[str]:
@@ -55,6 +58,22 @@ def assumptions(tables: Mapping[str, Table]) -> Iterator[str]:
             yield (
                 f"{services.name} has no regimen's coverage, so no mother gets prophylaxis or "
                 "ART in pregnancy."
+            )
+
+
+def stored_mismatches(stored: Sequence[pd.DataFrame], projected: xr.Dataset) -> Iterator[str]:
+    """Where a file's own incidence does not give its own results, in the years when those are large."""
+    for rows in stored:
+        adults = rows[rows["group"] == "15+"]
+        if (name := adults["quantity"].iloc[0]) not in _COMPARED or not adults["estimate"].any():
+            continue
+        theirs, ours = adults["estimate"].to_numpy(), projected[name].sel(group="15+").to_numpy()[0, 0]
+        gaps = np.abs(ours - theirs) / np.where(theirs > _NOTABLE * theirs.max(), theirs, np.inf)
+        if gaps[worst := np.argmax(gaps)] > _STORED_TOLERANCE:
+            yield (
+                f"Adults {_COMPARED[name]} differ from the file's stored results by up to {gaps[worst]:.0%}: "
+                f"{ours[worst]:,.0f} for {theirs[worst]:,.0f} in {adults['time'].iloc[worst]}. The file has "
+                "inputs that are not modelled, or was changed after it was last projected."
             )
 
 

@@ -2,14 +2,16 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hivbayes.errors import InputError
-from hivbayes.national.spectrum import adults, children, incidence
+from hivbayes.national.pjnz.adults import stored_results
+from hivbayes.national.pjnz.archive import is_pjnz, naming, open_pjnz
+from hivbayes.national.spectrum import adults, children, country, incidence
 from hivbayes.national.spectrum.engine import MAX_UNPACKED_BYTES, Engine, leapfrog, unpack
 from hivbayes.national.spectrum.incidence import Incidence
 from hivbayes.national.spectrum.options import ADULT_TABLES, SpectrumOptions, flags
@@ -22,10 +24,11 @@ COLUMNS = adults.COLUMNS | children.COLUMNS
 
 @dataclass(frozen=True)
 class Archive:
-    """A complete set of the engine's inputs."""
+    """A complete set of the engine's inputs, and the results `stored` with it by age, sex and year."""
 
     file: InputFile
-    arrays: Mapping[str, np.ndarray]
+    arrays: Mapping[str, Any]
+    stored: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -70,23 +73,30 @@ class Sources:
 def read(source: Any, options: SpectrumOptions, extra_columns: Sequence[Column] = ()) -> Sources:
     leapfrog()
     path = Path(source) if isinstance(source, str | Path) else Path("DataFrame")
-    is_archive, is_result = path.suffix.lower() == ".npz", isinstance(source, Result) or path.is_dir()
+    is_archive = path.suffix.lower() == ".npz" or is_pjnz(path)
+    is_result = isinstance(source, Result) or path.is_dir()
     if extra_columns and (is_archive or is_result):
         raise InputError("--by needs a table of incidence. For one group of a saved epp result, use --group.")
     if options.group is not None and not is_result:
         raise InputError("--group chooses within a saved epp result. For a table, use --where COLUMN=VALUE.")
-    archive_path = options.engine_inputs or (path if is_archive else None)
+    archive_path = options.engine_inputs or options.pjnz or (path if is_archive else None)
     if archive_path and (unused := options.given_for_tables()):
         raise InputError(
             f"{archive_path.name} holds every input, so {flags(unused)} would go unused. Leave it out."
         )
     if not archive_path and (absent := [name for name in ADULT_TABLES if getattr(options, name) is None]):
-        raise InputError(f"spectrum has no default country. Give {flags(absent)}, or --engine-inputs.")
+        raise InputError(
+            f"spectrum has no default country. Give {flags(absent)}, or --pjnz, or --engine-inputs."
+        )
 
-    archive = _archive(archive_path) if archive_path else None
+    archive = None
+    if options.pjnz:
+        archive = _country(options.pjnz, own_incidence=is_archive and options.pjnz == path)
+    elif archive_path:
+        archive = _archive(archive_path, own_incidence=archive_path == path)
     first: Table | Incidence
     if is_archive:
-        own = archive if archive and archive_path == path else _archive(path)
+        own = archive if archive and archive_path == path else _archive(path, own_incidence=True)
         first = incidence.from_engine(Engine(own.arrays, own.file.name), own.file)
     elif is_result:
         first = incidence.from_result(source, options)
@@ -96,7 +106,18 @@ def read(source: Any, options: SpectrumOptions, extra_columns: Sequence[Column] 
     return Sources(first, read_others(others, options, extra_columns, keep_others=True), archive)
 
 
-def _archive(path: Path) -> Archive:
+def _country(path: Path, *, own_incidence: bool) -> Archive:
+    """Incidence from elsewhere is that of ages 15-49, whatever the file's own is."""
+    opened = open_pjnz(path)
+    with naming(opened.name):
+        file = InputFile(opened.name, opened.checksum, tuple(country.notes(opened.projection, own_incidence)))
+        arrays = country.engine_inputs(opened.projection) | ({} if own_incidence else {"pAG_INCIDPOP": 35})
+        return Archive(file, arrays, stored_results(opened.projection))
+
+
+def _archive(path: Path, *, own_incidence: bool) -> Archive:
+    if is_pjnz(path):
+        return _country(path, own_incidence=own_incidence)
     try:
         with path.open("rb") as file:
             content = file.read(MAX_UNPACKED_BYTES)

@@ -14,7 +14,7 @@ from hivbayes.tables.columns import listed
 VERSION = "1.0.20"
 MAX_YEARS = 150
 MAX_UNPACKED_BYTES = 50_000_000
-_INSTALL = 'Install it with: pip install "hivbayes[spectrum]"'
+_INSTALL = f"Install it with: pip install leapfrog-py=={VERSION}"
 _ROUNDING = 1e-6
 
 

@@ -52,6 +52,8 @@ def course_figure(result: Result, group: str) -> Figure:
         if result.posterior is not None:
             bands(axes, result.draws(quantity).sel(group=group, drop=True), result.level)
         baseline(axes, result.select(quantity, "spectrum", group), "From the central incidence")
+        if len(stored := result.select(quantity, "stored", group)):
+            baseline(axes, stored, "Stored in the file", 1)
         year_axis(axes, label)
         axes.set_ylim(bottom=0)
     legend(figure, 2)

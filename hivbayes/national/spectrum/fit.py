@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.national.spectrum import wording
-from hivbayes.national.spectrum.cautions import art_mismatches, assumptions, cautions
+from hivbayes.national.spectrum.cautions import art_mismatches, assumptions, cautions, stored_mismatches
 from hivbayes.national.spectrum.data import Sources, make_engine, read
 from hivbayes.national.spectrum.engine import VERSION
 from hivbayes.national.spectrum.figures import sections
 from hivbayes.national.spectrum.following import following_prevalence, prevalence_mismatch
 from hivbayes.national.spectrum.incidence import aligned, from_table
 from hivbayes.national.spectrum.options import SpectrumOptions
-from hivbayes.national.spectrum.outputs import BROAD, project
+from hivbayes.national.spectrum.outputs import BROAD, project, stored_rows
 from hivbayes.results import Command, Result, summarise
 from hivbayes.sampling import Fit
 from hivbayes.tables import Table
@@ -42,6 +42,7 @@ def fit(sources: Sources, options: SpectrumOptions) -> Result:
         estimates.append(
             summarise(values, options.level, method="spectrum").assign(lower=np.nan, upper=np.nan)
         )
+    stored = list(stored_rows(sources.archive.stored, incidence.years)) if sources.archive else []
 
     simulated = (
         options.simulated or incidence.simulated or any("simulated" in f.name.lower() for f in sources.tables)
@@ -51,7 +52,7 @@ def fit(sources: Sources, options: SpectrumOptions) -> Result:
         options.model_copy(update={"simulated": simulated}),
         sources.tables,
         sampled,
-        estimates,
+        [*estimates, *stored],
         summary=wording.summary(
             pd.concat(estimates), engine, str(incidence.years[-1]), options.level, bool(sampled)
         ),
@@ -61,6 +62,7 @@ def fit(sources: Sources, options: SpectrumOptions) -> Result:
             *cautions(engine, incidence),
             *assumptions(sources.others),
             *art_mismatches(engine, central),
+            *(stored_mismatches(stored, central) if given.file is sources.tables[-1] else ()),
             *prevalence_mismatch(incidence, central, options.follow_prevalence),
         ],
         details={"children": engine.children, "period": engine.period, "last_year": incidence.years[-1]},

@@ -51,7 +51,7 @@ class Incidence:
 def from_engine(engine: Engine, file: InputFile) -> Incidence:
     curve = 100 * engine.inputs["incidinput"]
     ages = engine.inputs["pAG_INCIDPOP"]
-    return Incidence(file, engine.years, curve[None], "that of the engine inputs", engine.period, ages)
+    return Incidence(file, engine.years, curve[None], f"that of {file.name}", engine.period, ages)
 
 
 def from_result(source: str | Path | Result, options: SpectrumOptions) -> Incidence:

@@ -41,6 +41,10 @@ class SpectrumOptions(Options):
     engine_inputs: InputPath | None = Field(
         default=None, description="A complete set of leapfrog's inputs (.npz), in place of all the tables."
     )
+    pjnz: InputPath | None = Field(
+        default=None,
+        description="A Spectrum file (.PJNZ) with the demography and ART, in place of the tables.",
+    )
     group: str | None = Field(
         default=None, description="The group of a saved epp result. By default, the nation."
     )
@@ -73,6 +77,8 @@ class SpectrumOptions(Options):
         absent = [name for name in CHILD_TABLES if getattr(self, name) is None]
         if 0 < len(absent) < len(CHILD_TABLES):
             raise ValueError(f"Children need three tables. Give {flags(absent)} too, or none of them")
+        if self.pjnz and self.engine_inputs:
+            raise ValueError("--pjnz and --engine-inputs each hold every input. Give one of them")
         return self
 
     def given_for_tables(self) -> list[str]:

@@ -1,12 +1,14 @@
 """The engine's outputs by single age, summed into the reported groups."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hivbayes.national.spectrum.engine import Engine
 from hivbayes.national.spectrum.grids import OLDEST, SEXES
+from hivbayes.results import point_estimates
 
 _BROAD_AGES = {"": (0, OLDEST), "15+": (15, OLDEST), "15-49": (15, 49), "0-14": (0, 14)}
 _FIVE_YEARS = {f"{age}-{age + 4}": (age, age + 4) for age in range(0, OLDEST, 5)} | {"80+": (OLDEST, OLDEST)}
@@ -43,17 +45,32 @@ def _on_art(outputs: Mapping[str, np.ndarray]) -> np.ndarray:
     )
 
 
+def _grouped(by_age: Mapping[str, np.ndarray], children: bool) -> dict[str, np.ndarray]:
+    values = {name: _MEMBERS @ array.reshape(_MEMBERS.shape[1], -1) for name, array in by_age.items()}
+    for name in values.keys() - {"population"}:
+        values[name] = values[name].clip(0)
+        values[name][_HAS_CHILDREN & (not children)] = np.nan
+    if "living_with_hiv" in values:
+        with np.errstate(invalid="ignore"):
+            values["prevalence_pct"] = 100 * values["living_with_hiv"] / values["population"]
+    return values
+
+
+def stored_rows(by_age: Mapping[str, np.ndarray], years: np.ndarray) -> Iterator[pd.DataFrame]:
+    """A file's own results, children's too, in the same groups."""
+    groups = np.array(list(GROUPS))[:, None]
+    for name, values in _grouped(by_age, children=True).items():
+        rows = point_estimates(name, "stored", values[:, : len(years)], time=years, group=groups)
+        yield rows.dropna(subset="estimate")
+
+
 def summed(outputs: Mapping[str, np.ndarray], children: bool) -> dict[str, np.ndarray]:
     """Each quantity as groups x years, or by year alone.
 
     Without `children`, HIV in a group that holds children is unknown (NaN), and not 0.
     """
     by_age = {name: outputs[key] for name, key in _COUNTS.items()} | {"on_art": _on_art(outputs)}
-    values = {name: _MEMBERS @ array.reshape(_MEMBERS.shape[1], -1) for name, array in by_age.items()}
-    for name in values.keys() - {"population"}:
-        values[name] = values[name].clip(0)
-        values[name][_HAS_CHILDREN & (not children)] = np.nan
-    values["prevalence_pct"] = 100 * values["living_with_hiv"] / values["population"]
+    values = _grouped(by_age, children)
     if children:
         exposed, infected = outputs["hiv_births"], outputs["infection_by_type"].sum(axis=(0, 1, 2))
         values |= {"births_to_mothers_with_hiv": exposed, "mother_to_child_infections": infected}

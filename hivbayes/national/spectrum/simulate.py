@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from hivbayes.national.spectrum.adults import ART_MORTALITY, CD4_LIMITS, FERTILITY
+from hivbayes.national.pjnz.adults import ART_MORTALITY, CD4_LIMITS
+from hivbayes.national.spectrum.adults import FERTILITY
 from hivbayes.national.spectrum.children import UNTREATED
 from hivbayes.national.spectrum.grids import OLDEST, SEXES
 

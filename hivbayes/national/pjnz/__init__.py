@@ -1,0 +1,1 @@
+"""Spectrum's country file, the PJNZ, as `epp` and `spectrum` read it."""
