@@ -174,6 +174,10 @@ def sensitivity_sections(result: Result) -> list[Section]:
     text = (
         "Each variant below is a full refit under one known incubation law, the central one unless it is "
         "varied, and one smoothness prior. The cases cannot tell incubation laws apart."
+        if result.options.get("sensitivity")
+        else "Each variant below comes from the fit's own draws: those of some of the pooled laws, "
+        "or all of them reweighted to another prior of the curve's steps. The option --sensitivity refits "
+        "under other laws and other kinds of prior, which may move the last years much more."
     )
     plot = Plot("sensitivity", "Median infections under other assumptions.", partial(sensitivity, result))
     return [
@@ -182,10 +186,11 @@ def sensitivity_sections(result: Result) -> list[Section]:
 
 
 def sensitivity(result: Result) -> Figure:
-    figure, panels = plotting.new_figure(1, 2, sharey=True)
     rows = result.tables["sensitivity"].query("quantity == 'infections'").set_index("time")
+    kinds = {varied: title for varied, title in _VARIED.items() if (rows["varied"] == varied).any()}
+    figure, panels = plotting.new_figure(1, len(kinds), sharey=True)
     main, number = rows[rows["variant"] == MAIN], 0
-    for axes, (varied, title) in zip(panels, _VARIED.items(), strict=True):
+    for axes, (varied, title) in zip(panels, kinds.items(), strict=True):
         plotting.intervals(axes, main, f"As fitted, {100 * result.level:g}% interval")
         for name, variant in rows[rows["varied"] == varied].groupby("variant", sort=False):
             plotting.baseline(

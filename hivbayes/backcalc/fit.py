@@ -57,7 +57,6 @@ COMMAND = Command(
         "forecast_cases",
         "cumulative_infections",
     ),
-    with_report={"sensitivity": True},
     counts_add_up=True,
     forecast=hold_out.forecast,
 )

@@ -63,7 +63,7 @@ class BackcalcOptions(BaselineOptions, CohortOptions, ForecastOptions):
     )
     sensitivity: bool | None = Field(
         default=None,
-        description="Refit with other incubation laws and priors. By default, when a report is written.",
+        description="Refit with other incubation laws and priors. By default, draws are only reweighted.",
     )
 
     @field_validator("treatment")

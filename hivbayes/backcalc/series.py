@@ -9,7 +9,7 @@ from hivbayes.backcalc.baseline import run_baselines
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.pooling import estimate_pooled, width_table
 from hivbayes.backcalc.problem import Problem, pose
-from hivbayes.backcalc.sensitivity import sensitivity_table
+from hivbayes.backcalc.sensitivity import sensitivity_of_draws, sensitivity_table
 from hivbayes.results import Result
 from hivbayes.sampling import Plan, Tuning
 from hivbayes.tables import Table
@@ -52,6 +52,8 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
     estimates += [rows for baseline in baselines for rows in outputs.baseline_rows(problem, baseline)]
     if sampled and options.sensitivity:
         tables["sensitivity"] = sensitivity_table(sampled, problem, partial(plan, refit=True))
+    elif sampled and options.sensitivity is None:
+        tables |= sensitivity_of_draws(sampled, problem)
     return Result.build(
         "backcalc",
         options.model_copy(update={"start": cases.periods[0], "end": cases.periods[-1]}),

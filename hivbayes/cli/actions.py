@@ -2,34 +2,49 @@
 
 import sys
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 from hivbayes.cli.flags import Parser
+from hivbayes.cli.guides import GUIDES
 from hivbayes.commands import COMMANDS, find_command
 from hivbayes.results import Options, Result, load
 from hivbayes.runs import analysis, checking, model_file
 from hivbayes.runs.settings import Settings
 from hivbayes.tables import ReadOptions
 
-_SAMPLING = {
-    name: field for name, field in Options.model_fields.items() if name not in ReadOptions.model_fields
-}
 _MOST_WARNINGS = 12
 
 
-def _command_parser(name: str, title: str, description: str) -> Parser:
-    fields = find_command(name).options.model_fields
-    parser = Parser(title, description)
+def _command_parser(name: str, title: str, description: str, usage: str, overriding: bool = False) -> Parser:
+    """The few options that most users need come first."""
+    run = Settings.model_fields
+    fields, main = find_command(name).options.model_fields | run, ("out", *GUIDES[name].options, "by")
+    groups = {
+        "the model": [option for option in fields if option not in (*Options.model_fields, *run)],
+        "the run": list(run),
+        "sampling": [option for option in Options.model_fields if option not in ReadOptions.model_fields],
+        "reading the file": list(ReadOptions.model_fields),
+    }
+    parser = Parser(title, description, usage)
+    parser.add_fields("main options", ((option, fields[option]) for option in main), overriding)
+    for heading, options in groups.items():
+        parser.add_fields(
+            heading, ((option, fields[option]) for option in options if option not in main), overriding
+        )
+    return parser
+
+
+def _input_parser(name: str, title: str, description: str, usage: str) -> Parser:
+    parser = _command_parser(name, title, description, usage)
     parser.add_argument("input", metavar="INPUT", help="The data file.")
-    parser.add_fields("the model", (item for item in fields.items() if item[0] not in Options.model_fields))
-    parser.add_fields("the run", Settings.model_fields.items())
-    parser.add_fields("sampling", ((option, fields[option]) for option in _SAMPLING))
-    parser.add_fields("reading the file", ReadOptions.model_fields.items())
     return parser
 
 
 def analyse(name: str, arguments: list[str]) -> int:
-    parser = _command_parser(name, name, f"Estimate {COMMANDS[name].purpose}.")
+    examples = "".join(f"\n  hivbayes {name} {example} --out results" for example in GUIDES[name].examples)
+    description = f"Estimate {COMMANDS[name].purpose}.\n\nexamples:\n  hivbayes demo {name}{examples}"
+    parser = _input_parser(name, name, description, "INPUT --out DIR [options]")
     values = vars(parser.parse_args(arguments))
     if "out" not in values:
         parser.error("give --out DIR, the folder for the results")
@@ -38,34 +53,49 @@ def analyse(name: str, arguments: list[str]) -> int:
 
 def check(arguments: list[str]) -> int:
     purpose = (
-        "Show what was read and what the prior implies, without fitting. It takes the command's options."
+        "Show what was read and what the prior implies, without fitting.\nIt takes the command's options."
     )
     parser = Parser("check", purpose)
     parser.add_argument("command", metavar="COMMAND", help=f"One of {', '.join(COMMANDS)}.")
     parser.add_argument("input", metavar="INPUT", nargs="?", help="The data file.")
     name = parser.parse_args(arguments[:1]).command
-    values = vars(_command_parser(name, f"check {name}", purpose).parse_args(arguments[1:]))
+    values = vars(_input_parser(name, f"check {name}", purpose, "INPUT [options]").parse_args(arguments[1:]))
     print(checking.check(name, values.pop("input"), **values))
     return 0
 
 
 def run(arguments: list[str]) -> int:
-    parser = Parser("run", "Run the analysis in a model file. Flags replace the file's options.")
+    purpose = "Run the analysis in a model file. Any option of its command replaces the file's."
+    parser = Parser("run", purpose, "MODEL.toml [options]")
     parser.add_argument("model", metavar="MODEL.toml", type=Path)
-    values = _with_overrides(parser, arguments)
-    path = values.pop("model")
-    own = model_file.read_model_file(path)[2].get("out")
-    return _run_file(
-        path, values, path.parent / Path(str(own)).expanduser() if own else Path("results", path.stem)
-    )
+    word, rest = _take_subject(arguments)
+    path = parser.parse_args([word] if word else rest).model
+    name, _, own = model_file.read_model_file(path)
+    values = vars(_command_parser(name, f"run {path.name}", purpose, "[options]", True).parse_args(rest))
+    out = path.parent / Path(str(own["out"])).expanduser() if own.get("out") else Path("results", path.stem)
+    return _run_file(path, values, out)
 
 
 def demo(arguments: list[str]) -> int:
-    parser = Parser("demo", "Run a bundled analysis.")
-    parser.add_argument("command", nargs="?", default="backcalc", help=f"One of {', '.join(COMMANDS)}.")
-    values = _with_overrides(parser, arguments)
-    name = values.pop("command")
-    return _run_file(model_file.demo_file(name), values, Path("results", name))
+    word, rest = _take_subject(arguments)
+    path = model_file.demo_file(name := word or "backcalc")
+    purpose = fill(f"Run a bundled analysis, with any option of its command: {', '.join(COMMANDS)}.")
+    values = vars(_command_parser(name, "demo", purpose, "[COMMAND] [options]", True).parse_args(rest))
+    return _run_file(path, values, Path("results", name))
+
+
+def _take_subject(arguments: list[str]) -> tuple[str, list[str]]:
+    """The model file or demo, and the other arguments. Only options that all commands have may precede it."""
+    common = Parser("", "")
+    common.add_fields("", (Options.model_fields | Settings.model_fields).items(), overriding=True)
+    _, others = common.parse_known_args([word for word in arguments if word not in ("-h", "--help")])
+    if not others or others[0].startswith("-"):
+        return "", arguments
+    for place in (place for place, word in enumerate(arguments) if word == others[0]):
+        rest = arguments[:place] + arguments[place + 1 :]
+        if common.parse_known_args(arguments[: place + 1])[1]:  # else the same word was an option's value
+            break
+    return others[0], rest
 
 
 def report(arguments: list[str]) -> int:
@@ -79,12 +109,6 @@ def report(arguments: list[str]) -> int:
     Options.parse(values)
     print(f"Report: {write_report(load(folder), folder, **values)}")
     return 0
-
-
-def _with_overrides(parser: Parser, arguments: list[str]) -> dict[str, Any]:
-    parser.add_fields("the run (results go to results/NAME by default)", Settings.model_fields.items())
-    parser.add_fields("sampling", _SAMPLING.items())
-    return vars(parser.parse_args(arguments))
 
 
 def _run_file(path: Path, values: dict[str, Any], default_out: Path) -> int:

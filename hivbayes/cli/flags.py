@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from types import UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn, Union, get_args, get_origin
 
@@ -14,10 +15,12 @@ if TYPE_CHECKING:
 class Parser(argparse.ArgumentParser):
     """Leaves out flags that were not given, and reports a fault in one line."""
 
-    def __init__(self, name: str, description: str) -> None:
+    def __init__(self, name: str, description: str, usage: str | None = None) -> None:
         super().__init__(
             f"hivbayes {name}",
-            description=description,
+            usage and f"%(prog)s {usage}",
+            description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
             argument_default=argparse.SUPPRESS,
             allow_abbrev=False,
         )
@@ -25,7 +28,10 @@ class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
 
-    def add_fields(self, title: str, fields: Iterable[tuple[str, "FieldInfo"]]) -> None:
+    def add_fields(
+        self, title: str, fields: Iterable[tuple[str, "FieldInfo"]], overriding: bool = False
+    ) -> None:
+        """Flags that are `overriding` a model file can turn any switch off, and their paths start here."""
         group = self.add_argument_group(title)
         for name, field in fields:
             kinds = list(_alternatives(field.annotation))
@@ -33,9 +39,10 @@ class Parser(argparse.ArgumentParser):
             text = field.description or ""
             how: dict[str, Any] = {"metavar": name.split("_")[-1].upper()}
             if origins == {bool}:
-                how = {
-                    "action": argparse.BooleanOptionalAction if field.default is not False else "store_true"
-                }
+                negatable = overriding or field.default is not False
+                how = {"action": argparse.BooleanOptionalAction if negatable else "store_true"}
+            elif overriding and Path in origins:
+                how["type"] = lambda text: Path(text) if Path(text).expanduser().exists() else text
             elif origins & {dict, list, tuple}:
                 how["action"] = "append"
             elif origins == {Literal}:

@@ -1,15 +1,19 @@
-"""Chinese, Japanese and Korean letters, which Matplotlib's own font lacks.
+"""Letters that Matplotlib's own font lacks. They come from the system's fonts, or from the extra `fonts`.
 
-They come from Noto Sans CJK. Its outlines are PostScript, which Matplotlib embeds in a PDF file slowly and
+That extra is Noto Sans CJK. Its outlines are PostScript, which Matplotlib embeds in a PDF file slowly and
 under the wrong type, so the few letters in use are copied into a small TrueType font instead.
 """
 
 import hashlib
 import io
+import logging
+from contextlib import suppress
 from functools import cache, lru_cache
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import matplotlib
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.cu2quPen import Cu2QuPen
 from fontTools.pens.ttGlyphPen import TTGlyphPen
@@ -29,10 +33,47 @@ def _source() -> TTFont:
 
 
 def east_asian(text: str) -> str:
-    """The distinct characters of `text` that need the second font, in order."""
+    """The distinct characters of `text` that the extra font supplies, in order."""
+    if not find_spec("noto_cjk_sans_otc"):
+        return ""
     return "".join(
         sorted(c for c in set(text) if c >= _FIRST_EAST_ASIAN and ord(c) in _source().getBestCmap())
     )
+
+
+def families_for(text: str) -> tuple[list[str], str]:
+    """The families that draw `text`, and the characters that none has."""
+    main = font_manager.get_font(font_manager.findfont(MAIN_FAMILY))
+    lacking = {c for c in set(text) if not (c.isspace() or main.get_char_index(ord(c)))}
+    letters = east_asian("".join(lacking))
+    others, missing = _system_families("".join(sorted(lacking - set(letters))))
+    return [MAIN_FAMILY, *([install(letters)] if letters else []), *others], missing
+
+
+@cache
+def _system_families(letters: str) -> tuple[list[str], str]:
+    families = []
+    regular = {
+        entry.name: entry
+        for entry in font_manager.fontManager.ttflist
+        if (entry.weight, entry.style) == (400, "normal") and "Last Resort" not in entry.name
+    }
+    for name in sorted(regular, key=lambda name: ("Sans" not in name, name)):
+        if not letters:
+            break
+        with suppress(OSError, RuntimeError, ValueError):  # a font that is gone or broken
+            font = font_manager.get_font(regular[name].fname)
+            if (rest := "".join(c for c in letters if not font.get_char_index(ord(c)))) != letters:
+                families, letters = [*families, name], rest
+    if letters:
+        logging.getLogger("hivbayes").warning(
+            "No font here has the letters %s, so figures show boxes for them. Install a font that does, "
+            "such as one of the Noto family, delete Matplotlib's font list in %s, and redraw with `hivbayes "
+            "report`. For Chinese, Japanese and Korean, `pip install noto-cjk-sans-otc` is enough.",
+            letters[:20],
+            matplotlib.get_cachedir(),
+        )
+    return families, letters
 
 
 @lru_cache(maxsize=8)

@@ -15,7 +15,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogFormatterMathtext, LogLocator, NullFormatter
 
 from hivbayes.errors import unknown_name
-from hivbayes.plotting.fonts import MAIN_FAMILY, east_asian, install
+from hivbayes.plotting.fonts import MAIN_FAMILY, families_for
 from hivbayes.plotting.marks import COLOURS, WIDTHS_MM, JournalFigure, chosen_width, legend, tick_number
 
 _FONT_POINTS = {"double": 8, "single": 7}
@@ -68,10 +68,13 @@ def finish(figure: Figure) -> None:
     texts = figure.findobj(Text)
     for text in texts:
         text.set_text(re.sub(r"[\0-\t\v-\x1f]", " ", text.get_text()))
-    if letters := east_asian("".join(text.get_text() for text in texts)):
-        mpl.rcParams["font.family"] = families = [MAIN_FAMILY, install(letters)]
+    families, missing = families_for("".join(text.get_text() for text in texts))
+    if missing or len(families) > 1:
+        mpl.rcParams["font.family"] = families
         for text in texts:
-            text.set_fontfamily(families)
+            text.set(
+                fontfamily=families, text=text.get_text().translate(dict.fromkeys(map(ord, missing), "□"))
+            )
     _fit_legend(figure)
     _fit_tick_labels(figure)
     _fit_titles(figure, laid_out=False)

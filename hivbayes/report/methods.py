@@ -6,6 +6,7 @@ from typing import Any
 from hivbayes.report.diagnostics import check_value
 from hivbayes.report.priors import has_priors
 from hivbayes.results import Result
+from hivbayes.results.shelf import without_draws
 
 _SAMPLING_REFERENCES = (
     "Abril-Pla O, Andreani V, Carroll C, et al. (2023). PyMC: a modern and comprehensive probabilistic "
@@ -58,7 +59,10 @@ def methods_paragraph(result: Result, with_loo: bool) -> str:
 
 
 def references(result: Result, with_loo: bool) -> list[str]:
-    own = [*result.references, *(item for group in result.groups.values() for item in group.references)]
+    own = [
+        *result.references,
+        *(item for group in without_draws(result.groups).values() for item in group.references),
+    ]
     shared = [*(_SAMPLING_REFERENCES if _sampled(result) else ()), *([LOO_REFERENCE] if with_loo else [])]
     shared += [_POWER_SCALING_REFERENCE] * has_priors(result)
     return sorted({*own, *shared}, key=str.casefold)
@@ -71,7 +75,7 @@ def as_text(paragraph: str, cited: Iterable[str]) -> bytes:
 
 
 def _sampled(result: Result) -> list[Result]:
-    return [fit for fit in (result.groups.values() or [result]) if fit.attempts]
+    return [fit for fit in (without_draws(result.groups).values() or [result]) if fit.attempts]
 
 
 def _sampling(result: Result, fits: list[Result]) -> Iterator[str]:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from hivbayes.plotting import baseline, forest, intervals, legend, panel_grid, shade_from, year_axis
 from hivbayes.report.tables import in_words, with_interval
 from hivbayes.results import Plot, Result, Section
+from hivbayes.results.shelf import without_draws
 
 _PANELS_PER_FIGURE = 32
 _ROWS_PER_FIGURE = 50
@@ -18,10 +19,14 @@ WHOLE = ("", "total")  # how a result labels the sum over its own groups
 
 
 def overview_sections(result: Result, quantity: str) -> list[Section]:
-    parts = {name: _main_rows(group.estimates, quantity) for name, group in result.groups.items()}
+    parts = {
+        name: _main_rows(group.estimates, quantity) for name, group in without_draws(result.groups).items()
+    }
     table = {f"{in_words(quantity)} in each group, and its fit": _status(result, parts)}
     drawn = {name: rows for name, rows in parts.items() if not rows.empty}
-    unseen = {name: group.details.get("unseen_from", "") for name, group in result.groups.items()}
+    unseen = {
+        name: group.details.get("unseen_from", "") for name, group in without_draws(result.groups).items()
+    }
     sections = [Section("Groups", (), list(_plots(drawn, quantity, result.level, unseen)), table)]
     rows = result.estimates
     total = _main_rows(rows[rows["group"].isin(result.details.get("total_groups", ()))], quantity)
@@ -51,7 +56,7 @@ def _leading(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _status(result: Result, parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
     rows = []
-    for name, group in result.groups.items():
+    for name, group in without_draws(result.groups).items():
         leading = _leading(parts[name])
         period = estimate = ""
         if leading["group"].nunique() == 1:

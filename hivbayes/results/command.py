@@ -53,7 +53,6 @@ class Command[O: Options, D]:
     model has no `plan`. `sections` uses the result alone, so that a saved result can be redrawn. `headline`
     is the quantity that overviews and comparisons show, and `additive` names those that may be summed over
     `--by` groups. Where `counts_add_up`, their total comes from a fit to the groups' summed counts.
-    `with_report` holds the options that are set, unless the user gives them, when a report is written.
     `forecast(result, periods, refit)` serves `--hold-out`, where `refit(**options)` fits with those changed.
     """
 
@@ -65,12 +64,11 @@ class Command[O: Options, D]:
     sections: Callable[[Result], Sequence[Section]]
     headline: str
     additive: tuple[str, ...] = ()
-    with_report: Mapping[str, Any] = field(default_factory=dict)
     counts_add_up: bool = False
     forecast: Callable[[Result, int, Callable[..., Result]], Forecast] | None = None
 
     def plain(self, options: O, **changes: Any) -> O:
         """The options of a further fit, without what only the main one needs."""
-        extras = [name for name in (*self.with_report, "hold_out") if name in self.options.model_fields]
+        extras = [name for name in ("sensitivity", "hold_out") if name in self.options.model_fields]
         defaults = {name: self.options.model_fields[name].default for name in extras}
         return options.model_copy(update=defaults | changes)

@@ -58,7 +58,7 @@ def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path
     command = find_command(name)
     settings, own = split_settings(values, folder)
     report = bool(settings.out) and settings.report
-    options = command.options.parse({**(command.with_report if report else {}), **own}, folder)
+    options = command.options.parse(own, folder)
     if settings.scheduler and not settings.by:
         raise InputError(
             "--scheduler shares the groups of --by among a cluster. Give --by too, or leave it out."

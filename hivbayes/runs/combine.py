@@ -11,6 +11,7 @@ import xarray as xr
 from hivbayes.commands import find_command
 from hivbayes.results import Result, summarise
 from hivbayes.results.phrases import quote
+from hivbayes.results.shelf import without_draws
 from hivbayes.runs.task import Task
 from hivbayes.sampling import Check
 
@@ -35,9 +36,10 @@ def combine(
     Groups share their assumptions and the bias of their smoothing, so a sum of independent draws is too sure.
     It is the total only for want of that fit, and says that it is partial if a group failed.
     """
+    whole_groups, groups = groups, without_draws(groups)
     command, first = find_command(whole.command), next(iter(groups.values()))
     method = SUM_OF_GROUPS if isinstance(summed, Result) else "posterior"
-    sums = [summarise(draws, first.level, method=method) for draws in _totals(groups, command.additive)]
+    sums = [summarise(draws, first.level, method=method) for draws in _totals(whole_groups, command.additive)]
     totals = sums = [_within(PARTIAL_TOTAL, rows) if failures else rows for rows in sums]
     warnings, checked = list(_warnings(groups, failures)), dict(groups)
     remarks = [_INDEPENDENT] if sums else []
@@ -78,7 +80,7 @@ def combine(
         options={**result.options, "by": column},
         inputs=(*result.inputs, *first.inputs[1:]),
         checks=_worst_checks(checked),
-        groups=dict(groups),
+        groups=whole_groups,
         failures=dict(failures),
     )
 
@@ -87,22 +89,27 @@ def _within(name: str, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(group=[f"{name}/{inner}" if inner else name for inner in rows["group"]])
 
 
-def _totals(groups: Mapping[str, Result], quantities: tuple[str, ...]) -> Iterator[xr.DataArray]:
+def _totals(groups: Mapping[str, Result], quantities: tuple[str, ...]) -> list[xr.DataArray]:
     """Sums of independent draws, over the periods and inner groups that every group has."""
-    results = [groups[name] for name in sorted(groups)]
-    for quantity in quantities:
-        if any(
-            result.posterior is None or quantity not in result.posterior["posterior"] for result in results
-        ):
-            continue
-        parts = [result.draws(quantity) for result in results]
-        if len({part.dims for part in parts}) > 1:
-            continue
-        fewest = min(part.sizes["draw"] for part in parts)
-        evenly = (part.isel(draw=np.arange(fewest) * part.sizes["draw"] // fewest) for part in parts)
-        aligned = xr.align(*(part.drop_vars("draw") for part in evenly), join="inner", copy=False)
-        if aligned[0].size:
-            yield sum(aligned[1:], aligned[0]).rename(quantity)
+    sums: dict[str, xr.DataArray] = {}
+    for number, name in enumerate(sorted(groups)):
+        tree = groups[name].posterior
+        own = tree["posterior"].to_dataset() if tree else xr.Dataset()
+        parts = {quantity: own[quantity] for quantity in quantities if quantity in own}
+        if number:
+            shared = [quantity for quantity in sums if quantity in parts]
+            parts = {q: _add(sums[q], parts[q]) for q in shared if sums[q].dims == parts[q].dims}
+        sums = parts
+    return [draws.rename(quantity) for quantity, draws in sums.items() if draws.size]
+
+
+def _add(*parts: xr.DataArray) -> xr.DataArray:
+    fewest = min(part.sizes["draw"] for part in parts)
+    first, second = (
+        part.isel(draw=np.arange(fewest) * part.sizes["draw"] // fewest).drop_vars("draw", errors="ignore")
+        for part in parts
+    )
+    return first + second
 
 
 def _warnings(groups: Mapping[str, Result], failures: Mapping[str, str]) -> Iterator[str]:

@@ -1,9 +1,9 @@
 """One fit, in a form that can be sent to another process or machine."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -38,12 +38,20 @@ def _alone() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Task:
+    """`copies` are where the files that options name lie on this machine, if that is not the user's."""
+
     command: str
     data: Any
     options: Options
     report: bool
+    copies: Mapping[str, Path] = field(default_factory=dict)
 
     def fit(self, *, progress: bool, cores: int | None) -> Result:
+        if self.copies:
+            here = replace(self, options=self.options.model_copy(update=self.copies), copies={})
+            result = here.fit(progress=progress, cores=cores)
+            given = self.options.model_dump(mode="json", include=set(self.copies))
+            return replace(result, options={**result.options, **given})
         command, periods = find_command(self.command), getattr(self.options, "hold_out", 0)
 
         def refit(**changes: Any) -> Result:
@@ -67,3 +75,22 @@ class Task:
             from hivbayes.report import render_report
 
             return serialise(result, {**render_report(result), **(groups or {})})
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    result: Result | None = None
+    files: Files = field(default_factory=dict)
+    failure: str = ""
+    bad_input: bool = False
+
+
+def attempt(name: str, task: Task, keep_files: bool, cores: int | None) -> Outcome:
+    try:
+        result = task.fit(progress=False, cores=cores)
+        return Outcome(name, result, task.files(result) if keep_files else {})
+    except InputError as error:
+        return Outcome(name, failure=str(error), bad_input=True)
+    except Exception as error:  # one group's fault must not cost the others
+        return Outcome(name, failure=f"{type(error).__name__}: {error}")

@@ -15,10 +15,12 @@ from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.outputs import noisy
 from hivbayes.backcalc.pooling import width_table
 from hivbayes.backcalc.problem import pose
+from hivbayes.backcalc.sensitivity import sensitivity_of_draws
 from hivbayes.backcalc.series import plan
 from hivbayes.backcalc.simulate import epidemic, simulate
 from hivbayes.distributions.incubation import Law
 from hivbayes.results.laws import PUBLISHED, parse_law
+from hivbayes.sampling import Fit
 from hivbayes.sampling.checks import check_convergence
 from hivbayes.sampling.fit import choose_sampler
 from hivbayes.sampling.pooled import _joined, _standardised, blocks
@@ -144,3 +146,23 @@ def test_forecasts_drift_as_an_integrated_random_walk():
     counts = noisy("scattered", mean, dispersion, np.random.default_rng(1))
     # The scatter of the year itself, and 1, 1 + 4 and 1 + 4 + 9 from the walk of the rate.
     assert np.log(counts).std(axis=0) == pytest.approx(0.05 * np.sqrt([2, 6, 15]), rel=0.02)
+
+
+def test_reweighted_draws_give_the_posterior_under_another_prior_of_the_step():
+    """With no data, the log step is normal, so a prior twice as large moves its median by just that."""
+    problem = pose(read(CASES, options := BackcalcOptions(incubation="exponential:mean=10"), ()), options)[0]
+    z = np.random.default_rng(1).normal(size=(4, 20_000))
+    step = xr.DataArray(problem.smoother.typical_step * np.exp(z), dims=["chain", "draw"])
+    curve = step.expand_dims(time=["1990"], axis=2)
+    draws = xr.Dataset({"infections_step": step, "infections": curve, "cumulative_infections": curve})
+    table = sensitivity_of_draws(Fit(xr.DataTree.from_dict({"posterior": draws}), (), ()), problem)[
+        "sensitivity"
+    ]
+    medians = table.query("quantity == 'infections'")["estimate"] / problem.smoother.typical_step
+    assert medians.tolist() == pytest.approx([1, 0.5, 2], rel=0.03)
+
+
+def test_the_laws_of_the_pool_bracket_its_estimate(result):
+    rows = result.tables["sensitivity"].query("quantity == 'cumulative_infections'")
+    pooled, fewest, most, *_ = rows.groupby("variant", sort=False)["estimate"].last()
+    assert fewest < pooled < most

@@ -140,3 +140,40 @@ assert not {{"pymc", "pytensor"}} & set(sys.modules)
     assert done.returncode == 0, done.stderr
     assert "--incubation" in done.stdout
     assert (tmp_path / "out/report.html").exists()
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_opens_with_examples_that_parse_and_a_few_options(name, capsys, tmp_path, monkeypatch):
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    opening = capsys.readouterr().out.partition("\nthe run:")[0].partition("\nthe model:")[0]
+    examples = [line.split()[1:] for line in opening.splitlines() if line.startswith(f"  hivbayes {name} ")]
+    assert examples and opening.count("\n  --") <= 7
+    monkeypatch.chdir(tmp_path)
+    for example in examples:
+        assert main(example) == 2
+        said = capsys.readouterr().err
+        assert any(word in said for word in example if "." in word), said  # only the files are missing
+
+
+def test_demo_and_run_take_any_option_of_their_command(root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "seen.csv").write_text("year,detection\n1980,0.5\n")
+    flags = ["--baseline-only", "--no-report", "--no-sensitivity", "--no-delay-trend"]
+    assert (
+        main(["demo", *flags])
+        == main(["demo", "--out", "backcalc", "backcalc", *flags, "--forecast", "0"])
+        == 0
+    )
+    assert (
+        main(["run", "--out", "half", str(root / "models/backcalc.toml"), *flags, "--detection", "seen.csv"])
+        == 0
+    )
+    whole, half = hivbayes.load("backcalc"), hivbayes.load("half")
+    assert (whole.options["delay_trend"], whole.options["forecast"], half.options["forecast"]) == (
+        False,
+        0,
+        4,
+    )
+    totals = [each.select("infections", "tikhonov")["estimate"].sum() for each in (whole, half)]
+    assert totals[1] == pytest.approx(2 * totals[0], rel=0.01)

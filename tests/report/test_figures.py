@@ -12,6 +12,7 @@ from PIL import Image
 
 from hivbayes import InputError
 from hivbayes.plotting import COLOURS, legend, new_figure
+from hivbayes.plotting.fonts import families_for
 from hivbayes.plotting.style import finish, journal_style
 from hivbayes.report import draw_figure
 from hivbayes.report.figures import encode
@@ -132,3 +133,11 @@ def test_a_stuck_chain_leaves_the_band_of_the_rank_plot(exact, stuck):
     band = np.abs(axes.collections[0].get_paths()[0].vertices[:, 1]).max()
     assert len(axes.lines) == 4
     assert (max(np.abs(line.get_ydata()).max() for line in axes.lines) > band) == stuck
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_letters_come_from_the_systems_fonts_or_draw_one_warning(caplog):
+    families, missing = families_for("A \U0001d49c")  # a script letter, which Matplotlib's STIX fonts have
+    assert len(families) == 2 and not missing and not caplog.text
+    assert encode(titled("A \U000f1234"), "double")["png"] == encode(titled("A □"), "double")["png"]
+    assert caplog.text.count("Install a font") == 1

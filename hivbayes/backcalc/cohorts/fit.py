@@ -17,7 +17,7 @@ from hivbayes.backcalc.cohorts.truth import errors, read_truth
 from hivbayes.backcalc.options import BackcalcOptions
 from hivbayes.backcalc.outputs import of_curve
 from hivbayes.backcalc.pooling import estimate_pooled, width_table
-from hivbayes.backcalc.sensitivity import sensitivity_table
+from hivbayes.backcalc.sensitivity import sensitivity_of_draws, sensitivity_table
 from hivbayes.errors import InputError
 from hivbayes.results import Result
 from hivbayes.results.estimates import join
@@ -62,6 +62,8 @@ def fit(table: Table, options: BackcalcOptions) -> Result:
                 problem, options=options.model_copy(update={"tune": min(options.tune, REFIT_TUNE)})
             )
             tables["sensitivity"] = sensitivity_table(sampled, brief, partial(plan, refit=True))
+        elif options.sensitivity is None:
+            tables |= sensitivity_of_draws(sampled, problem.series)
     estimates += [rows for baseline in baselines for rows in outputs.baseline_rows(problem, baseline)]
     if truth is not None:
         tables |= {"truth": truth, "errors": errors(join(estimates), truth, shown)}
