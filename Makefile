@@ -5,7 +5,7 @@ PYENV_PYTHONS = $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[2-9]*
 CANDIDATES = $(or $(PYTHON),python3.13 python3.12 python3 python python3.14 $(PYENV_PYTHONS))
 SUITABLE = import sys, ensurepip; sys.exit(sys.version_info < (3, 12))
 
-.PHONY: demo test test-long lint reports
+.PHONY: demo test test-long lint reports docs
 
 demo: $(VENV)/installed
 	$(BIN)/hivbayes demo --out results/backcalc
@@ -29,6 +29,9 @@ lint: $(VENV)/installed-dev
 
 reports: $(VENV)/installed-dev
 	$(BIN)/python reports/remake.py
+
+docs: $(VENV)/installed-dev
+	$(BIN)/mkdocs build
 
 $(BIN)/python:
 	@for python in $(CANDIDATES); do \

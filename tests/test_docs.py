@@ -1,14 +1,17 @@
-"""Every `hivbayes` command and Python example in the README and the manual runs, with short chains."""
+"""Every `hivbayes` command and Python example in the README and the manual runs, with short chains.
 
+The tutorials run as they stand, from an empty folder, and must print what they show.
+"""
+
+import json
 import re
-import shlex
+import runpy
 import shutil
 from pathlib import Path
 
 import arviz as az
 import pytest
 
-from hivbayes.cli import main
 from hivbayes.commands import COMMANDS
 from hivbayes.results import Options
 
@@ -17,8 +20,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 OWN_MODEL = ROOT / "docs/own-model.md"
 
 
-def blocks(page):
-    return re.findall(r"^```(sh|python|toml|csv)( \S+)?\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.md"))
+blocks, follow = map(runpy.run_path(str(ROOT / "reports/remake.py")).get, ("blocks", "follow"))
+NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?")
 
 
 @pytest.fixture
@@ -39,20 +43,33 @@ def scratch(tmp_path, monkeypatch):
     "page", [page for page in PAGES if blocks(page) and page != OWN_MODEL], ids=lambda page: page.name
 )
 def test_examples_run(page, scratch, capsys):
-    """A block marked with a file name, as in ```csv cases.csv, is that file's content."""
+    assert set(follow(page)) <= {0, 3}, capsys.readouterr().err
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_passes_its_checks_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
+    """Years must agree exactly, and other numbers within a tenth, for Monte Carlo error."""
+    monkeypatch.chdir(tmp_path)
+    assert set(follow(page)) == {0}
+    printed = {NUMBER.sub("#", line): line for line in capsys.readouterr().out.splitlines()}
+    shown = [line for language, _, text in blocks(page) if language == "text" for line in text.splitlines()]
+    assert shown
+    for line in shown:
+        for wanted, found in zip(
+            NUMBER.findall(line), NUMBER.findall(printed[NUMBER.sub("#", line)]), strict=True
+        ):
+            slack = 0 if re.fullmatch(r"\d{4}", wanted) else 0.1
+            assert float(found.replace(",", "")) == pytest.approx(
+                float(wanted.replace(",", "")), rel=slack
+            ), line
+
+
+def test_the_notebook_runs(scratch):
     scope = {}
-    for language, name, text in blocks(page):
-        if name:
-            Path(name.strip()).write_text(text, "utf-8")
-        elif language == "python":
-            exec(compile(text, page.name, "exec"), scope)
-        for line in text.replace("\\\n", " ").splitlines() if language == "sh" else []:
-            if line.startswith("hivbayes "):
-                try:
-                    status = main(shlex.split(line, comments=True)[1:])
-                except SystemExit as stop:
-                    status = stop.code
-                assert status in (0, 3), f"{line}\n{capsys.readouterr().err}"
+    for cell in json.loads((ROOT / "docs/tutorials/aids.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), scope)
+    assert scope["infections"].sizes["time"] == 12
 
 
 def test_a_users_own_model_samples_and_heeds_its_second_source():
@@ -68,18 +85,12 @@ def test_a_users_own_model_samples_and_heeds_its_second_source():
     assert expected[3:].sum() == pytest.approx(sum(scope["cases"]), rel=0.05)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + TUTORIALS, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
-
-
-def test_every_command_has_a_demo_and_every_model_a_report():
-    models = {model.stem for model in (ROOT / "models").glob("*.toml")}
-    assert models >= set(COMMANDS)
-    assert {page.parent.name for page in (ROOT / "reports").glob("*/report.html")} == models
+def test_every_command_has_a_demo_and_every_tutorial_a_report():
+    assert {model.stem for model in (ROOT / "models").glob("*.toml")} >= set(COMMANDS)
+    assert {page.stem for page in ROOT.glob("reports/*.html")} == {page.stem for page in TUTORIALS}

@@ -59,7 +59,7 @@ class BackcalcOptions(BaselineOptions, CohortOptions, ForecastOptions):
     )
     kernel: Literal["binned", "point"] = Field(
         default="binned",
-        description="Infections spread over their period, or the paper's density at whole lags.",
+        description="Infections spread over their period, or Michalski's density at whole lags.",
     )
     sensitivity: bool | None = Field(
         default=None,

@@ -36,10 +36,14 @@ _FINDINGS = {
 
 
 def methods_paragraph(result: Result, with_loo: bool) -> str:
-    """Every figure and version in it is that of the run, not of the software that draws the report."""
+    """The model, the computation and the software, with blank lines between.
+
+    Every figure and version is that of the run, not of the software that draws the report.
+    """
     sentences = [result.methods.strip()]
     if result.options.get("simulated") and "simulated" not in result.methods.lower():
         sentences.insert(0, "The data were simulated.")
+    model, sentences = " ".join(filter(None, sentences)), []
     if fits := _sampled(result):
         sentences += [*_sampling(result, fits), *_findings(result)]
     if not all(check.passed for check in result.checks):
@@ -55,7 +59,7 @@ def methods_paragraph(result: Result, with_loo: bool) -> str:
         sentences.append("Sensitivity to the prior was assessed by power-scaling (Kallioinen et al. 2024).")
     if result.failures:
         sentences.append(f"No estimate could be made for {_listed(result.failures)}.")
-    return " ".join(filter(None, [*sentences, _software(result.versions, bool(fits))]))
+    return "\n\n".join(filter(None, [model, " ".join(sentences), _software(result.versions, bool(fits))]))
 
 
 def references(result: Result, with_loo: bool) -> list[str]:

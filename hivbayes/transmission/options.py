@@ -60,7 +60,7 @@ class TransmissionOptions(ForecastOptions):
         default=False, description="Let infected people become maladapted and dependent too."
     )
     compare_choices: bool = Field(
-        default=False, description="Also sample each of the paper's eight structural choices."
+        default=False, description="Also sample each of Nosova's eight structural choices."
     )
     venue: TableOption | None = Field(default=None, description="Venue samples: year, state, risk and count.")
     behaviour: ResultOption | None = Field(
