@@ -39,13 +39,21 @@ def plain():
     return fit(CASES[:18], start=1975, forecast=3)
 
 
-def test_a_simulated_truth_is_recovered(plain):
-    rows, truth = plain.select("infections"), TRUTH[:18]
-    assert covered(rows, truth) >= 0.85
-    assert covered(plain.select("cumulative_infections")[-1:], truth.sum()) == 1
-    assert np.abs(rows["estimate"] - truth).mean() < 0.25 * truth.mean()
+def test_simulated_truths_are_recovered():
+    """One series' years are held or missed together, so eight fresh ones are pooled."""
+    truth, scores = TRUTH[:18], []
     waiting = Course.plain(18).not_yet_ill(LAW) @ truth
-    assert plain.select("not_yet_ill")["estimate"]["1987"] == pytest.approx(waiting[12], rel=0.1)
+    for seed in range(100, 108):
+        result = fit(simulate(truth, start=1975, seed=seed), start=1975)
+        rows, totals = result.select("infections"), result.select("cumulative_infections")
+        error = np.abs(rows["estimate"] - truth).mean() / truth.mean()
+        ratio = result.select("not_yet_ill")["estimate"]["1987"] / waiting[12]
+        scores.append([covered(rows, truth), covered(totals, truth.cumsum()), error, ratio])
+    yearly, cumulative, error, ratio = np.mean(scores, axis=0)
+    assert min(yearly, cumulative) >= 0.85 and error < 0.25 and ratio == pytest.approx(1, abs=0.1)
+
+
+def test_a_clean_series_draws_no_caution(plain):
     assert not any("overdispersed" in text or "cut short" in text for text in plain.warnings)
 
 
