@@ -22,7 +22,7 @@ nav:
   - Tutorials:
       - AIDS back-calculation: tutorials/aids.md
   - Guides: [choosing.md, priors.md, reading.md, files.md, results.md, publishing.md, regions.md, python.md, own-model.md]
-  - HIV diagnoses: [diagnoses.md, ecdc.md]
+  - HIV diagnoses: [diagnoses.md, registers.md, ecdc.md]
   - AIDS cases: [backcalc.md, cohorts.md, baselines.md, incubation.md]
   - Survey answers: [behaviour.md, behaviour-answers.md, behaviour-model.md]
   - Transmission: [transmission.md, transmission-models.md, venue.md, risk-index.md]

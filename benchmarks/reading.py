@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from hivbayes.commands import find_command
+from hivbayes.diagnoses.simulate_register import simulate_register
 from hivbayes.tables.grid import MAX_ROWS
 
 YEARS = np.arange(1981, 2021)
@@ -21,6 +22,7 @@ OPTIONS = {
     "long": {"sum_over": "district"},
     "wide": {"sum_over": "district"},
     "list": {},
+    "register": {},
     "xlsx": {"sum_over": "district"},
     "html": {"sum_over": "district"},
 }
@@ -38,6 +40,8 @@ def write(kind: str, rows: int, path: Path) -> None:
         dates = pd.Timestamp("1981-01-01") + pd.to_timedelta(rng.integers(0, 14610, rows), "D")
         frame = pd.DataFrame({"id": [f"P{number}" for number in range(rows)], "diagnosis_date": dates})
         frame = frame.assign(age=rng.integers(15, 80, rows), sex=rng.choice(["m", "f"], rows))
+    if kind == "register":
+        frame = simulate_register().table.sample(rows, replace=True, random_state=0).assign(id=range(rows))
     if kind == "wide":
         frame = frame.pivot(index="district", columns="year", values="cases").reset_index()
     if kind == "xlsx":
@@ -51,7 +55,7 @@ def write(kind: str, rows: int, path: Path) -> None:
 
 
 def measure(kind: str, path: str) -> None:
-    command = find_command("backcalc")
+    command = find_command("diagnoses" if kind == "register" else "backcalc")
     start = time.process_time()
     command.read(path, command.options.parse(OPTIONS[kind]), ())
     print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)

@@ -8,12 +8,13 @@ from scipy.special import xlogy
 
 from hivbayes.diagnoses import growth, testing
 from hivbayes.diagnoses.data import Surveillance
-from hivbayes.diagnoses.equations import solve_yearly
-from hivbayes.diagnoses.observations import observe
+from hivbayes.diagnoses.effects import SCATTER
+from hivbayes.diagnoses.expectation import Parts
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import vary
 
 _ROUNDS, _NUDGE = 80, 1e-6
+HISTORY = 10  # the two paces and the errors of eight constants
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Approximation:
     `blocks` are those three parts, and `variance` is the prior's at the `scales`: the step, the surges and
     the testing noise. `jacobian` holds the slopes of ln(1 + means), and `weights` the cells' precisions on
     that scale. `kernel` holds the means' slopes in each year's infections.
+
+    The effects of the optional `Parts` end the second block, and their tables follow the counts in `means`.
     """
 
     mode: np.ndarray
@@ -46,12 +49,15 @@ class Approximation:
 
 def approximate(data: Surveillance, options: DiagnosesOptions) -> Approximation:
     """Gauss-Newton steps alternate with updates of the scales towards their marginal posterior's mode."""
-    cells, curve, rates = observe(data), growth.growth_prior(data), testing.rate_prior(data, options)
-    variation, size, counts = testing.VARIATIONS[options.testing], len(data.years), cells.counts
-    shocks, history, effects = slice(size), slice(size, size + 10), slice(size + 10, None)
+    model, curve, rates = Parts(data, options), growth.growth_prior(data), testing.rate_prior(data, options)
+    variation, size = testing.VARIATIONS[options.testing], len(data.years)
+    counts = np.concatenate([model.cells.counts, *map(model.counts, model.tables)])
+    own = np.arange(len(counts)) < len(model.cells.counts)  # the counts that have the overdispersion
+    end = size + HISTORY + len(model.spreads)
+    shocks, history, effects = slice(size), slice(size, end), slice(end, None)
     paces = (options.pace_prior, options.diagnosed_pace_prior)
     doubts = [np.log(pace.value(1.0, *pace.coefficients) / pace.median) for pace in paces]
-    spreads = np.maximum([*doubts, *8 * [options.constants_sd]], 1e-4)
+    spreads = np.maximum([*doubts, *8 * [options.constants_sd], *model.spreads], 1e-4)
     fixed = np.concatenate([curve.fixed, spreads**2, rates.variance])
     priors = [growth.STEP, *len(curve.knots) * [growth.SURGE], variation.noise, variation.overdispersion]
     typical, doubt = np.array([(prior.first, prior.second) for prior in priors]).T
@@ -60,13 +66,15 @@ def approximate(data: Surveillance, options: DiagnosesOptions) -> Approximation:
         return curve.level * np.exp(points[..., shocks] @ curve.paths.T)
 
     def means(points: np.ndarray) -> np.ndarray:
-        infections = infected(points)
-        pace, diagnosed_pace, factors = np.split(np.exp(points[..., history]), [1, 2], axis=-1)
-        constants = vary(options.history, pace, factors)
-        course = solve_yearly(infections, rates.rates(points[..., effects]), constants, diagnosed_pace / pace)
-        return np.maximum(cells.means(course), 1e-9)
+        logs, optional = np.split(points[..., history], [HISTORY], axis=-1)
+        pace, diagnosed_pace, factors = np.split(np.exp(logs), [1, 2], axis=-1)
+        constants = np.concatenate([vary(options.history, pace, factors), diagnosed_pace / pace], axis=-1)
+        found = model.expect(
+            infected(points), rates.rates(points[..., effects]), constants, model.split(optional)
+        )
+        return np.maximum(np.concatenate(list(found.means.values()), axis=-1), 1e-9)
 
-    def cost(point: np.ndarray, mean: np.ndarray, variance: np.ndarray, extra: float) -> float:
+    def cost(point: np.ndarray, mean: np.ndarray, variance: np.ndarray, extra: np.ndarray) -> float:
         misfit = (counts + 1 / extra) * np.log1p(extra * mean) - xlogy(counts, mean)
         return misfit.sum() + (point**2 / variance).sum() / 2
 
@@ -74,7 +82,8 @@ def approximate(data: Surveillance, options: DiagnosesOptions) -> Approximation:
     point[0] = np.log(data.level / curve.level)
     for _ in range(_ROUNDS):
         usual, surging = growth.variance_parts(scales[0], scales[1:-2], curve.later, curve.blend)
-        noise, extra = rates.noisy * scales[-2] ** 2, max(options.overdispersion * scales[-1] ** 2, 1e-10)
+        noise = rates.noisy * scales[-2] ** 2
+        extra = np.where(own, max(options.overdispersion * scales[-1] ** 2, 1e-10), SCATTER**2)
         variance = fixed + np.concatenate([usual + surging, 0 * spreads, noise])
         nearby = means(point + _NUDGE * np.eye(len(point) + 1, len(point), -1))
         mean, slopes = nearby[0], (nearby[1:] - nearby[0]).T / _NUDGE
@@ -84,9 +93,9 @@ def approximate(data: Surveillance, options: DiagnosesOptions) -> Approximation:
         force = slopes.T @ (precision * (counts - mean)) - point / variance
         move, before = covariance @ force, cost(point, mean, variance, extra)
         found = Approximation(
-            point, (shocks, history, effects), variance, scales[:-1], extra**0.5, mean,
+            point, (shocks, history, effects), variance, scales[:-1], extra[0] ** 0.5, mean,
             slopes / (1 + mean[:, None]), precision * (1 + mean) ** 2,
-            np.maximum(slopes[:, shocks] @ np.linalg.inv(curve.paths), 0) / infected(point),
+            np.maximum(slopes[own, shocks] @ np.linalg.inv(curve.paths), 0) / infected(point),
         )  # fmt: skip
         with np.errstate(all="ignore"):
             trials = (point + move / 2**halvings for halvings in range(30))
@@ -95,7 +104,7 @@ def approximate(data: Surveillance, options: DiagnosesOptions) -> Approximation:
             continue
         # Each scale moves towards where its standardised squares match their degrees of freedom.
         shares = block_diag(np.vstack([usual, curve.blend.T * surging]), np.zeros((0, len(spreads))), noise)
-        parts, beyond = shares / variance, extra * mean**2 * precision
+        parts, beyond = shares / variance, own * extra * mean**2 * precision
         unexplained = 1 - precision * ((slopes @ covariance) * slopes).sum(axis=1)
         squares = np.append(parts @ (point**2 / variance), beyond @ (precision * (counts - mean) ** 2))
         freedom = np.append(parts @ (1 - np.diag(covariance) / variance), beyond @ unexplained)

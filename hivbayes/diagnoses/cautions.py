@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivbayes.diagnoses import cascade
 from hivbayes.diagnoses.baseline import Baseline
 from hivbayes.diagnoses.data import Surveillance, spans
 from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.outputs import probability_falling
 
+_CLAIM = 0.8  # the chance of falling that a reader takes for a decline
 _POOR_FIT = 0.15  # overdispersion
 
 
@@ -37,20 +40,33 @@ def assumption_cautions(data: Surveillance, options: DiagnosesOptions, found: xr
         yield "More deaths are reported than people diagnosed. Check `deaths` before quoting living_with_hiv."
     if options.delay:
         yield (
-            f"With diagnoses alone, everything rests on the stated delay of {options.delay:g} years. "
+            f"With diagnoses alone, everything rests on the delay of {options.delay:.3g} years. "
             "A lasting rise in testing will look like a rise in infections."
         )
     elif not data.has_cd4:
         yield "Without CD4 counts, only the diagnoses with AIDS tell more testing from more infections."
-    before, last = data.counts["hiv"].iloc[-2:]
-    if last < min(0.9 * before, before - 2 * np.sqrt(before + last)) and data.years[-1] not in (
-        *data.dips,
-        *data.steps,
-    ):
+    yield from cascade.cautions(typical, data)
+    yield from _late_reports(data, options, found)
+
+
+def _late_reports(data: Surveillance, options: DiagnosesOptions, found: xr.Dataset) -> Iterator[str]:
+    """A steep fall in the last year; or, with no word on late reports, any fall that is called a decline."""
+    before, last = (data.counts["hiv"] / data.reporting.share).iloc[-2:]
+    noise = 2 * np.sqrt(before + last / data.reporting.share.iloc[-1])
+    steep = last < min(0.9 * before, before - noise) and data.years[-1] not in (*data.dips, *data.steps)
+    claimed = "draw" in found.dims and any(
+        probability_falling(found["infections"], options.trend_years)[-1:] >= _CLAIM
+    )
+    if data.reporting.source and steep:
+        yield (
+            f"Diagnoses fall by {1 - last / before:.0%} in the last year, even with the usual late reports "
+            f"added. If that year is incomplete for another reason, give --end {data.years[-2]}."
+        )
+    elif not data.reporting.source and (steep or (claimed and last < before)):
         yield (
             f"Diagnoses fall by {1 - last / before:.0%} in the last year. If its reports are still coming "
-            "in, the recent estimates are too low: correct the counts for delay, or give --end "
-            f"{data.years[-2]}."
+            "in, the recent estimates are too low: allow for the delay with a column `reported_share` or a "
+            f"list's `notification_date`, or give --end {data.years[-2]}."
         )
 
 

@@ -12,8 +12,9 @@ import pytensor.tensor as pt
 from scipy.linalg import eigh
 
 from hivbayes.diagnoses import growth
-from hivbayes.diagnoses.approximation import Approximation, approximate
+from hivbayes.diagnoses.approximation import HISTORY, Approximation, approximate
 from hivbayes.diagnoses.data import Surveillance
+from hivbayes.diagnoses.expectation import Parts
 from hivbayes.diagnoses.observations import observe
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.distributions.constants import constant
@@ -33,7 +34,9 @@ def choose_coordinates(data: Surveillance, options: DiagnosesOptions, model: pm.
     shocks, history = (rough.mode[block] for block in rough.blocks[:2])
     errors = constant(options.constants_sd) * model["history_errors"] if options.constants_sd else np.zeros(8)
     paces = pt.stack([model["pace"], model["diagnosed_pace"]]) / constant(options.pace_prior.median)
-    moved = pt.concatenate([pt.log(paces), errors]) - constant(history)
+    parts = Parts(data, options)
+    optional = [model[name] for name in parts.effects]
+    moved = pt.concatenate([pt.log(paces), errors, *optional]) - constant(history)
     start = {"testing_noise": rough.scales[-1], "overdispersion": rough.overdispersion}
     prior = growth.growth_prior(data)
     typical = prior.level * np.exp(prior.paths @ shocks)
@@ -49,21 +52,30 @@ def choose_coordinates(data: Surveillance, options: DiagnosesOptions, model: pm.
         )
         guide = find_guide(smoother, data.level * kernel, observe(data).counts, noise=noise)
         start["infections_step"], curve = guide.step, curve_change(model["infections"], smoother, guide)
-    grown = pt.log1p(constant(kernel) @ model["infections"]) - constant(np.log1p(kernel @ typical))
+    entries = model["entries" if parts.migration else "infections"]
+    grown = pt.log1p(constant(kernel) @ entries) - constant(np.log1p(kernel @ typical))
+    if parts.tables:  # their means are shares, and so nearer to linear in ln(infections)
+        slopes = rough.jacobian[len(kernel) :, rough.blocks[0]] @ np.linalg.inv(prior.paths)
+        grown = pt.concatenate([grown, constant(slopes) @ pt.log(entries / constant(typical))])
     changes = [curve, _testing_change(model, rough, moved, grown)]
-    if options.pace_prior.kind == "lognormal" or options.constants_sd:
-        changes.append(_history_change(options, rough))
+    if options.pace_prior.kind == "lognormal" or options.constants_sd or parts.effects:
+        changes.append(_history_change(parts, rough))
     return Coordinates({name: value for name, value in start.items() if name in model}, changes)
 
 
-def _history_change(options: DiagnosesOptions, rough: Approximation) -> Change:
-    """The paces and the constants' errors, which the counts tie together, in independent standard units."""
-    paced, history = options.pace_prior.kind == "lognormal", rough.blocks[1]
-    free = np.arange(history.start, history.stop)[np.repeat([paced, options.constants_sd > 0], [2, 8])]
+def _history_change(parts: Parts, rough: Approximation) -> Change:
+    """The paces, the constants' errors and the optional parts' effects, in independent standard units."""
+    options, history = parts.options, rough.blocks[1]
+    paced = options.pace_prior.kind == "lognormal"
+    varied = np.repeat([paced, options.constants_sd > 0, True], [2, 8, len(parts.spreads)])
+    free, optional = np.arange(history.start, history.stop)[varied], varied[:HISTORY].sum()
     root = np.linalg.cholesky(rough.covariance[np.ix_(free, free)])
 
     def apply(coordinates: Any) -> tuple[dict[str, Any], Any]:
         logs, values = constant(rough.mode[free]) + constant(root) @ coordinates, dict[str, Any]()
+        for name, places in parts.split(np.arange(optional, len(free))).items():
+            values[name] = logs[constant(places)]
+        logs = logs[:optional] if parts.effects else logs
         if paced:
             paces = constant(options.pace_prior.median) * pt.exp(logs[:2])
             values |= {"pace": paces[0], "diagnosed_pace": paces[1]}
@@ -119,9 +131,10 @@ def _testing_change(model: pm.Model, rough: Approximation, moved: Any, grown: An
     mode, joint = rough.mode[effects], rough.information[effects, effects]
     share, basis = eigh(joint, joint + np.diag(1 / rough.variance[effects]))
     response, stiff = (rough.jacobian[:, effects] @ basis).T * rough.weights, share > STIFF
+    cells = len(rough.kernel)
     trust = 1.0  # how much more the counts say than at the approximation's overdispersion
     if "overdispersion" in model:
-        chance = 1 / np.average(1 + rough.means, weights=rough.weights)
+        chance = 1 / np.average(1 + rough.means[:cells], weights=rough.weights[:cells])
         trust = constant(chance + rough.overdispersion**2) / (constant(chance) + model["overdispersion"] ** 2)
     prior = _parameter(variable, 1) ** -2
     precision = trust * constant(share.clip(0)) + constant(basis.T**2) @ prior
@@ -133,7 +146,11 @@ def _testing_change(model: pm.Model, rough: Approximation, moved: Any, grown: An
         loose = (tension - trust * foreseen) / precision + (1 - is_stiff) * own
         trial = variable.type.filter_variable(constant(mode) + directions @ loose)
         (means,) = substitute([_parameter(model["counts"], 0)], {variable: trial})
-        found = constant(response) @ (pt.log1p(pt.abs(means)) - constant(np.log1p(rough.means)))
+        change = pt.log1p(pt.abs(means)) - constant(np.log1p(rough.means[:cells]))
+        if len(others := rough.jacobian[cells:]):  # the tables of shares are taken to be as foreseen
+            linear = constant(others[:, history]) @ moved + constant(others[:, effects] @ basis) @ loose
+            change = pt.concatenate([change, grown[constant(np.arange(cells, len(rough.means)))] + linear])
+        found = constant(response) @ change
         shear = trust * (found - foreseen - constant(share) * loose) / precision
         return {variable.name: trial + directions @ (is_stiff * (own - shear))}, -pt.log(precision) / 2
 

@@ -9,15 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivbayes.diagnoses.ecdc.files import read_bounded
+from hivbayes.diagnoses.ecdc.files import lone_table, read_bounded
 from hivbayes.diagnoses.ecdc.settings import ToolSettings, parse_settings
 from hivbayes.diagnoses.hidden import bounded_years, usable_bounds
+from hivbayes.diagnoses.histories import has_histories
 from hivbayes.diagnoses.options import DiagnosesOptions
-from hivbayes.diagnoses.records import COLUMNS, SERIES, Records, read_tool_files
+from hivbayes.diagnoses.origins import Origins, read_origins
+from hivbayes.diagnoses.records import (
+    MOVES,
+    RECENCY,
+    Records,
+    add_stocks,
+    by_year,
+    read_counts,
+    read_tool_files,
+)
+from hivbayes.diagnoses.reporting import Reporting, reporting
 from hivbayes.diagnoses.stages import BANDS, FIRST_TEST_YEAR, FIRST_TREATMENT_YEAR, FIRST_YEAR
 from hivbayes.errors import InputError
 from hivbayes.results import InputFile
-from hivbayes.tables import CaseList, Caution, Column, read_table
+from hivbayes.tables import Column
 from hivbayes.tables.sources import yearly_files
 
 MAX_YEARS = 100
@@ -34,7 +45,7 @@ class Surveillance:
 
     `counts` holds the series as reported, NaN where missing. `fitted` says where the likelihood uses
     `hiv`, `cd4`, `hiv_with_aids` and `aids`. `complete` has the diagnoses of years in which all were
-    registered, and NaN in others.
+    registered, or will be once late reports are in, and NaN in others.
     """
 
     counts: pd.DataFrame
@@ -48,6 +59,8 @@ class Surveillance:
     settings: ToolSettings
     warnings: tuple[str, ...]
     bounds: pd.DataFrame  # `low` and `high`, in the years whose diagnoses are known only within them
+    reporting: Reporting
+    origins: Origins | None
 
     @property
     def years(self) -> np.ndarray:
@@ -92,42 +105,45 @@ def spans(years: Iterable[int]) -> str:
 def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column] = ()) -> Records:
     path = Path(source) if isinstance(source, str | Path) else None
     settings, other_files = None, []
+    if options.cascade and extra_columns:
+        raise InputError("--cascade gives counts for all groups together. Leave out --by, or use --where.")
     if options.ecdc_settings:
         name, content = options.ecdc_settings.name, read_bounded(options.ecdc_settings)
         settings = parse_settings(name, content)
         other_files.append(InputFile(name, hashlib.sha256(content).hexdigest()))
     if path and ((path.is_dir() and not yearly_files(path)) or path.suffix.lower() == ".zip"):
         try:
-            records = read_tool_files(path, options, settings, [column.name for column in extra_columns])
+            if path.is_dir() or not (source := lone_table(path)):
+                records = read_tool_files(path, options, settings, [column.name for column in extra_columns])
+                return replace(records, other_files=tuple(other_files))
         except InputError as error:
             raise InputError(f"{path.absolute().name}: {error}") from None
-    elif path and path.suffix.lower() == ".xml":
+    if path and path.suffix.lower() == ".xml":
         raise InputError(
             f"{path.name} holds settings, not counts. Give the folder of CSV files, with --ecdc-settings "
             "if the XML file lies elsewhere."
         )
-    elif options.population:
+    if options.population:
         raise InputError("--population is for the ECDC tool's files. In a table, choose rows with --where.")
-    else:
-        table = read_table(
-            source,
-            [*COLUMNS, *extra_columns],
-            options,
-            cases=CaseList("hiv", ("hiv date", "date of hiv diagnosis")),
-        )
-        all_causes = " But `deaths` are those of all causes, and AIDS deaths alone leave too many alive."
-        notes = (Caution(note + all_causes) if "deaths=" in note else note for note in table.notes)
-        records = Records(**vars(replace(table, notes=tuple(notes))), settings=settings or ToolSettings())
-    return replace(records, other_files=tuple(other_files))
+    records = read_counts(source, options, extra_columns)
+    if path and isinstance(source, tuple):
+        records = replace(records, name=path.name, checksum=hashlib.sha256(path.read_bytes()).hexdigest())
+    records = replace(records, settings=settings or ToolSettings(), other_files=tuple(other_files))
+    return add_stocks(records, options.cascade) if options.cascade else records
 
 
 def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
     settings, warnings = records.settings, list[str]()
     counts = _yearly_counts(records, options.end or settings.end)
     counts = _all_diagnoses(records, counts, options, warnings)
+    if not options.migration:
+        counts[list(MOVES)] = np.nan
+    counts[list(RECENCY)] = _recency_tests(counts, warnings) if options.recency else np.nan
     includes_aids = _includes_aids(counts, options, warnings)
     _check_parts(records, counts, includes_aids)
     fitted = _windows(counts, settings, options, warnings)
+    if options.delay and has_histories(records) and not fitted["cd4"].any():
+        fitted[["hiv_with_aids", "aids"]] = False
     if includes_aids:
         fitted["hiv_with_aids"] &= ~fitted["cd4"]
     _check_enough(records, counts, fitted, options)
@@ -135,6 +151,7 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
     years = np.arange(start, counts.index[-1] + 1)
     _check_span(records, counts[fitted["hiv"]], years)
     counts, fitted = counts.reindex(years), fitted.reindex(years, fill_value=False)
+    reported = reporting(records, counts.index, options.reporting_delay, warnings)
     testing_start = max(start, _testing_start(records, counts, fitted, options))
     survivors_until = options.survivors_until or settings.survivors_until
     complete = counts["hiv"].where(fitted["hiv"] & (years >= (survivors_until or 0)))
@@ -157,10 +174,16 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
             f"No diagnosis with AIDS among hundreds, in {spans(zeros)}. If they were not recorded, leave "
             "those cells blank: a zero says that nearly everyone is found early."
         )
+    origins = read_origins(records, counts, fitted, includes_aids, warnings) if options.migration else None
+    if origins and options.prior != "outbreaks":
+        origins = None
+        warnings.append(
+            "`born` is not used with another --prior, so `infections` include those acquired abroad."
+        )
     return Surveillance(
         counts=counts,
         fitted=fitted,
-        complete=complete.to_numpy(),
+        complete=(complete / reported.share).to_numpy(),
         testing_start=testing_start,
         steps=tuple(sorted(year for year in steps if testing_start < year <= years[-1])),
         dips=tuple(sorted(year for year in options.dips if testing_start < year <= years[-1])),
@@ -169,6 +192,8 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
         settings=settings,
         warnings=(*warnings, *unused),
         bounds=bounds,
+        reporting=reported,
+        origins=origins,
     )
 
 
@@ -179,15 +204,13 @@ def _fault(records: Records, year: int, column: str, message: str) -> InputError
 
 def _yearly_counts(records: Records, end: int | None) -> pd.DataFrame:
     """Every series by year, to the last year with diagnoses. A year that lacks a part is missing."""
-    records.require_unique("year", "quarter", "month")
-    parts = 12 if "month" in records else 4 if "quarter" in records else 1
-    frame = records.frame.reindex(columns=["year", *SERIES])
-    counts = frame.groupby("year").sum(min_count=parts).astype(float).loc[:end]
+    records.require_unique("year", "quarter", "month", "born")
+    counts = by_year(records, records.frame).loc[:end]
     last = counts["hiv"].last_valid_index()
     if last is None:
         until = f" up to {end}" if end else ""
         raise records.error(f"no whole year{until} has a count of diagnoses. Check `hiv` and --end.")
-    for name in SERIES:
+    for name in counts:
         if (large := counts[name] > MAX_COUNT).any():
             raise _fault(records, int(large.idxmax()), name, f"{name} is over {MAX_COUNT:,.0f}. Check it.")
     return counts.loc[: max([last, *bounded_years(records, end).index])]
@@ -208,6 +231,22 @@ def _all_diagnoses(
             "found with AIDS and `aids` counts just those, the estimates are wrong: give --hiv-excludes-aids."
         )
     return counts
+
+
+def _recency_tests(counts: pd.DataFrame, warnings: list[str]) -> pd.DataFrame:
+    """Without the years before the tests began, in which a register may well say "not recent" of everyone."""
+    if counts["recent"].notna().any() != counts["recency_tested"].notna().any():
+        warnings.append("Recency tests are not used: they need both `recency_tested` and `recent`.")
+    before = (
+        (counts["recent"].fillna(0).cumsum() == 0) & (counts["recency_tested"] > 0) & counts["recent"].notna()
+    )
+    if counts["recency_tested"][before].sum() < 100:
+        return counts[list(RECENCY)]
+    warnings.append(
+        f"No recency test of {spans(counts.index[before])} is recent, so those years' tests are not used. "
+        "Count only people who had the test, and leave `recent` blank for the others."
+    )
+    return counts[list(RECENCY)].mask(before, axis=0)
 
 
 def _includes_aids(counts: pd.DataFrame, options: DiagnosesOptions, warnings: list[str]) -> bool:
@@ -239,6 +278,20 @@ def _check_parts(records: Records, counts: pd.DataFrame, includes_aids: bool) ->
             "Take people with AIDS out of the bands, or give --cd4-includes-aids.",
         ),
     )
+    for less, more in (
+        ("recent", "recency_tested"),
+        ("recency_tested", "hiv"),
+        ("suppressed", "on_art"),
+        ("on_art", "living_diagnosed"),
+        ("suppressed", "living_diagnosed"),
+    ):
+        if (over := counts[less] > counts[more] + 0.5).any():
+            year = int(over.idxmax())
+            message = (
+                f"`{less}` is {counts[less][year]:g}, more than the {counts[more][year]:g} in `{more}`. It "
+                "must count people among those."
+            )
+            raise _fault(records, year, less, message)
     for part, what, cure in faults:
         if (over := part > whole).any():
             year = int(over.idxmax())

@@ -45,6 +45,12 @@ def _yearly(t: Any, y: Any, history: Any, inputs: Any) -> list[Any]:
     return _slopes(y, history[:-1], inputs[0], inputs[1:], after=history[-1])
 
 
+def _abroad(t: Any, y: Any, constants: Any, inputs: Any) -> list[Any]:
+    """Arrivals join the bands too, undiagnosed or found as they come. `constants` end in their bands."""
+    slopes, waiting, found = _yearly(t, y, constants[:9], inputs[:5]), *np.outer(inputs[5:], constants[9:])
+    return list(slopes + np.concatenate([[0], waiting, found, found, [0, 0]]))
+
+
 def _full(t: Any, y: Any, history: Any, inputs: Any) -> list[Any]:
     offset, with_aids = t - inputs[0], y[STATES]
     level, slope, curve = inputs[1:].reshape(3, 5)
@@ -54,6 +60,7 @@ def _full(t: Any, y: Any, history: Any, inputs: Any) -> list[Any]:
 
 
 YEARLY = System(_yearly, states=STATES, parameters=9, inputs=5, steps=3, tolerance=None)
+ABROAD = System(_abroad, states=STATES, parameters=13, inputs=7, steps=3, tolerance=None)
 FULL = System(_full, states=STATES + 1, parameters=8, inputs=16, steps=6, tolerance=None)
 
 
@@ -110,7 +117,15 @@ def solve_yearly(
     states = YEARLY.solve(
         np.zeros(STATES), parameters, np.arange(infections.shape[-1] + 1), inputs, strict=False
     )
+    return yearly_course(infections, states, history)
+
+
+def yearly_course(infections: np.ndarray, states: np.ndarray, history: np.ndarray) -> Course:
     return _course(infections, states, AIDS_YEARS * history[..., -1:] * states[..., UNDIAGNOSED][..., -1])
+
+
+def yearly_flows(states: Any) -> Any:
+    return states[..., 1:, FLOWS] - states[..., :-1, FLOWS]
 
 
 def _course(infections: np.ndarray, states: np.ndarray, with_aids: np.ndarray) -> Course:

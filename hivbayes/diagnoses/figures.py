@@ -8,6 +8,7 @@ import pandas as pd
 
 from hivbayes import plotting
 from hivbayes.diagnoses.observations import CELLS
+from hivbayes.diagnoses.parts_figures import part_sections
 from hivbayes.diagnoses.stages import BANDS, STAGES
 from hivbayes.results import Plot, Result, Section
 
@@ -41,6 +42,7 @@ def sections(result: Result) -> list[Section]:
 
     stages = partial(_parts_figure, result, "undiagnosed_by_stage", "People", "stage", STAGES)
     rates = partial(_parts_figure, result, "diagnosis_rate", "Rate a year", "band", BANDS)
+    here = " acquired in the country" * bool(len(result.select("arrivals")))
     latest = f"Estimates for {result.details['end']}"
     return [
         Section(
@@ -49,7 +51,7 @@ def sections(result: Result) -> list[Section]:
             [
                 plot(
                     "infections",
-                    "New HIV infections in each year, with the reported diagnoses.",
+                    f"New HIV infections{here} in each year, with the reported diagnoses.",
                     "infections",
                 )
             ],
@@ -81,6 +83,7 @@ def sections(result: Result) -> list[Section]:
                 Plot("fit", "Each fitted series. Bands are for a new count.", partial(_fit_figure, result))
             ],
         ),
+        *part_sections(result),
     ]
 
 
@@ -101,7 +104,8 @@ def _draw(axes: "Axes", result: Result, quantity: str, label: str, **place: str)
     group = "".join(place.values())
     if result.posterior is not None:
         plotting.bands(axes, result.draws(quantity).sel(place).dropna("time"), result.level)
-    plotting.baseline(axes, result.select(quantity, "mle", group), BASELINE)
+    if len(classical := result.select(quantity, "mle", group)):
+        plotting.baseline(axes, classical, BASELINE)
     plotting.year_axis(axes, label)
     start, first = result.details["start"], result.details["first_fitted"]
     rows = pd.concat([result.select(quantity, method, group) for method in ("posterior", "mle")])

@@ -5,39 +5,53 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hivbayes.diagnoses import cautions, hold_out, outputs, wording
+from hivbayes.diagnoses import cascade, cautions, hold_out, outputs, parts_wording, register, wording
 from hivbayes.diagnoses.baseline import Baseline, fit_baseline
 from hivbayes.diagnoses.data import Surveillance, prepare, read
 from hivbayes.diagnoses.ecdc.results import results_table
+from hivbayes.diagnoses.expectation import Parts
 from hivbayes.diagnoses.figures import sections
 from hivbayes.diagnoses.growth import is_young
+from hivbayes.diagnoses.histories import settle
 from hivbayes.diagnoses.observations import CELLS, observe
 from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.parts_figures import fitted_shares
 from hivbayes.diagnoses.records import Records
 from hivbayes.results import Command, Result, estimate, point_estimates, summarise
 from hivbayes.sampling import Fit, Plan, Tuning
 
-ADDITIVE = ("infections", "cumulative_infections", "undiagnosed", "undiagnosed_by_stage", "living_with_hiv")
+ADDITIVE = (
+    "infections",
+    "cumulative_infections",
+    "undiagnosed",
+    "undiagnosed_by_stage",
+    "living_with_hiv",
+    "living_diagnosed",
+    "arrivals",
+)
 
 
 def plan(records: Records, options: DiagnosesOptions) -> Plan:
     from hivbayes.diagnoses.coordinates import choose_coordinates
     from hivbayes.diagnoses.model import build_model
 
+    options, _ = settle(records, options)
     data = prepare(records, options)
     # A long lead-in leaves the posterior long tails, which need shorter steps. So does a stated delay.
     accept = 0.99 if options.delay else 0.95 if is_young(data) else 0.98
     return Plan(
         build_model(data, options),
         partial(choose_coordinates, data, options),
-        Tuning(target_accept=accept, max_depth=8, jitter=0.3, thin=2),
+        # Places of birth make each step dear, and their chains mix well enough unthinned.
+        Tuning(target_accept=accept, max_depth=8, jitter=0.3, thin=1 if data.origins else 2),
         partial(outputs.derive, data=data, options=options),
     )
 
 
 def fit(records: Records, options: DiagnosesOptions) -> Result:
+    options, settled = settle(records, options)
     data = prepare(records, options)
-    baseline = fit_baseline(data, options)
+    baseline, parts = fit_baseline(data, options), Parts(data, options)
     classical = outputs.quantities(baseline.course, baseline.rates, data, options)
     spline = results_table(classical, baseline.course, data, options.level)
     tables = {"ecdc_results_mle": spline, "ecdc_results": spline}
@@ -46,24 +60,40 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
     if posterior is not None:
         chance = outputs.probability_falling(posterior["infections"], options.trend_years)
         estimates.append(point_estimates("probability_falling", "posterior", chance, time=chance["time"]))
-        course, _ = outputs.posterior_course(posterior)
+        estimates.append(cascade.chance_of_first_target(posterior))
+        course, _ = outputs.posterior_course(posterior, parts)
         tables["ecdc_results"] = results_table(posterior, course, data, options.level)
-    for name in outputs.QUANTITIES:
+    # The spline's infections include those acquired abroad, and must not stand beside the posterior's.
+    unlike = outputs.OF_INFECTIONS if sampled and data.origins else ()
+    for name in (name for name in outputs.QUANTITIES if name in classical and name not in unlike):
         rows = summarise(classical[name].expand_dims(["chain", "draw"]), 0.5, method="mle")
         estimates.append(rows.assign(lower=np.nan, upper=np.nan))
     tables["fitted_counts"] = _fitted_counts(data, baseline, sampled, options.level)
+    if sampled and parts.tables:
+        tables["fitted_shares"] = fitted_shares(parts, sampled.tree, options.level)
+    if records.people is not None:
+        tables |= {
+            "counts": records.frame.drop(columns="born", errors="ignore"),
+            "counting": register.rules(records.people),
+        }
+    used = [*parts_wording.parts_used(parts), *(item.part for item in settled if item.options)]
     return Result.build(
         "diagnoses",
         options,
         [records, *records.other_files],
         sampled,
         estimates,
-        summary=wording.summary(posterior, classical, options),
+        summary=[
+            *wording.summary(posterior, classical, data, options),
+            *[f"Also used: {', '.join(used)}."] * bool(used),
+        ],
         warnings=[
             *cautions.assumption_cautions(data, options, classical if posterior is None else posterior),
+            *parts_wording.cautions(parts),
+            *(item.warning for item in settled if item.warning),
             *cautions.fit_cautions(data, baseline, posterior, tables["fitted_counts"], options.level),
         ],
-        methods=wording.methods(data, options, baseline),
+        methods=wording.methods(parts, baseline, [item.method for item in settled]),
         references=wording.REFERENCES,
         tables=tables,
         details={
@@ -71,6 +101,7 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
             "end": data.years[-1],
             "first_fitted": data.first_fitted,
             "testing_start": data.testing_start,
+            "parts": used,
             "steps": data.steps,
             "dips": data.dips,
             "survivors_until": data.survivors_until,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hivbayes.diagnoses.records import Records
+from hivbayes.diagnoses.records import MOVES, RECENCY, Records
 
 WIDEST = 2000  # the likelihood adds up the chance of every count within the bounds
 
@@ -13,6 +13,7 @@ def bounded_years(records: Records, end: int | None) -> pd.DataFrame:
     low, high = records.bounds("hiv")
     frame = pd.DataFrame({"low": low, "high": high}, records.frame["year"].to_numpy())
     sums = frame.groupby(level=0).sum(min_count=records.frequency).loc[:end]
+    sums = sums[~frame["low"].isna().groupby(level=0).any().loc[:end]]
     sums = sums[(sums["high"] - sums["low"]).between(1, WIDEST)]
     return pd.DataFrame({"low": np.ceil(sums["low"]), "high": np.floor(sums["high"])})
 
@@ -28,7 +29,7 @@ def usable_bounds(
     incomplete = unfitted[unfitted < fitted["hiv"].idxmax()]
     bounds = bounds[(bounds.index >= max([first, *incomplete])) & ~bounds.index.isin(apart)]
     warnings, years = [], records.frame["year"]
-    for name in counts:
+    for name in counts.columns.drop([*RECENCY, *(name for name in MOVES if counts[name].isna().all())]):
         given = (
             years[~np.isnan(records.bounds(name)[0]) & (years <= (end or years.max()))]
             if name in records

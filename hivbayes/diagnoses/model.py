@@ -8,7 +8,9 @@ import pytensor.tensor as pt
 
 from hivbayes.diagnoses import equations, growth, testing
 from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance
-from hivbayes.diagnoses.observations import bounded_means, cell_means, observe
+from hivbayes.diagnoses.effects import SCATTER, Algebra
+from hivbayes.diagnoses.expectation import Parts
+from hivbayes.diagnoses.observations import bounded_means
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS, HISTORIES, vary
 from hivbayes.distributions import CensoredCounts, Counts
@@ -21,32 +23,45 @@ CONSTANTS = [f"{kind} {band}" for kind in ("first_band", "progression") for band
 
 def build_model(data: Surveillance, options: DiagnosesOptions) -> pm.Model:
     """Infections I and diagnosis rates d drive the stage equations, whose yearly flows are counted."""
-    cells, prior = observe(data), testing.rate_prior(data, options)
+    parts, prior = Parts(data, options), testing.rate_prior(data, options)
     variation = testing.VARIATIONS[options.testing]
     coords = {
         "time": data.labels,
         "band": BANDS,
         "testing_effect": prior.names,
-        "cell": cells.labels(data),
+        "cell": parts.cells.labels(data),
         "constant": CONSTANTS,
     }
     with pm.Model(coords=coords) as model:
-        infections = _infections(data, options)
-        inputs = pt.concatenate([infections[:, None], _diagnosis_rates(prior, variation)], axis=1)
-        history, year_ends = _natural_history(options), constant(np.arange(len(data.years) + 1.0))
-        states = equations.YEARLY.symbolic(np.zeros(equations.STATES), history, year_ends, inputs)
-        flows = states[1:, equations.FLOWS] - states[:-1, equations.FLOWS]
-        means = cell_means(flows[constant(cells.year)], *map(constant, cells.weights))
+        entries = _infections(data, options, "entries" if parts.migration else "infections")
+        rates, history = _diagnosis_rates(prior, variation), _natural_history(options)
+        expected = parts.expect(entries, rates, history, _effects(parts), Algebra(pt, constant))
+        if parts.migration:
+            pm.Deterministic("infections", expected.infections, dims="time")
         scatter = variation.overdispersion.variable("overdispersion") if options.overdispersion else None
-        Counts("counts", means, scatter, observed=pm.Data("reported", cells.counts), dims="cell")
+        reported = pm.Data("reported", parts.cells.counts)
+        Counts("counts", expected.means["counts"], scatter, observed=reported, dims="cell")
+        for name, tables in parts.tables.items():
+            model.add_coord(f"{name}_cell", [label for table in tables for label in table.labels])
+            reported = pm.Data(f"reported_{name}", parts.counts(name))
+            Counts(name, expected.means[name], SCATTER, observed=reported, dims=f"{name}_cell")
         if len(data.bounds):
             low, high = data.bounds.to_numpy().T
-            means, recorded = bounded_means(flows, data), pm.Data("censored", low)
+            means, recorded = bounded_means(expected.flows, data), pm.Data("censored", low)
             CensoredCounts("censored_counts", means, scatter, low=low, high=high, observed=recorded)
     return model
 
 
-def _infections(data: Surveillance, options: DiagnosesOptions) -> Any:
+def _effects(parts: Parts) -> dict[str, Any]:
+    """Of reporting delay, migration and recency tests, where the data have them."""
+    variables = {}
+    for name, effects in parts.effects.items():
+        pm.modelcontext(None).add_coord(dim := name.removesuffix("s"), effects.names)
+        variables[name] = pm.Normal(name, 0, constant(effects.spreads), dims=dim)
+    return variables
+
+
+def _infections(data: Surveillance, options: DiagnosesOptions, name: str) -> Any:
     if options.prior != "outbreaks":
         return _smooth_infections(data, Smoother(options.prior))
     prior = growth.growth_prior(data)
@@ -55,9 +70,7 @@ def _infections(data: Surveillance, options: DiagnosesOptions) -> Any:
     surges = growth.SURGE.variable("infections_surge", dims="surge_year")
     usual, surging = growth.variance_parts(step, surges, constant(prior.later), constant(prior.blend), pt)
     shocks = pm.Normal("growth_shocks", 0, pt.sqrt(constant(prior.fixed) + usual + surging), dims="time")
-    return pm.Deterministic(
-        "infections", constant(prior.level) * pt.exp(constant(prior.paths) @ shocks), dims="time"
-    )
+    return pm.Deterministic(name, constant(prior.level) * pt.exp(constant(prior.paths) @ shocks), dims="time")
 
 
 def _smooth_infections(data: Surveillance, smoother: Smoother) -> Any:

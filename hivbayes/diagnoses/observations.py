@@ -73,7 +73,8 @@ def observe(data: Surveillance, *, as_tool: bool = False) -> Observations:
 def bounded_means(flows: Any, data: Surveillance) -> Any:
     """All diagnoses in the years of `data.bounds`, from the flows (..., years, flows). Arrays or tensors."""
     years = data.bounds.index.to_numpy() - data.years[0]
-    return (flows[..., years, :5] * survival(data.years, data.survivors_until)[years]).sum(axis=-1)
+    registered = survival(data.years, data.survivors_until) * data.reporting.share.to_numpy()[:, None]
+    return (flows[..., years, :5] * registered[years]).sum(axis=-1)
 
 
 def _weights(data: Surveillance, pooled: np.ndarray, share: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -88,4 +89,5 @@ def _weights(data: Surveillance, pooled: np.ndarray, share: np.ndarray, known: n
     part[:, REST - 1, 4] = data.cd4_includes_aids
     parts[:, :REST] = (known[..., None] * part[:, :REST]).sum(axis=1, keepdims=True)
     weights[..., :5] *= survival(data.years, data.survivors_until)[:, None]
+    whole *= data.reporting.share.to_numpy()[:, None, None]
     return weights

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR, HISTORIES, vary
 from hivbayes.distributions.functionals import PriorName
-from hivbayes.distributions.priors import Prior, fixed, lognormal
+from hivbayes.distributions.priors import Prior, between, fixed, lognormal
 from hivbayes.results import ForecastOptions, InputPath, Names
 
 MAX_KNOTS = 20
@@ -25,6 +25,16 @@ def _pace(value: Any) -> str:
     prior = Prior.parse(str(value))
     if prior.kind == "normal" or not all(0.3 <= prior.value(z, *prior.coefficients) <= 3 for z in (-2, 2)):
         raise ValueError("give a factor or a range within 0.3 to 3, as in 1.3..1.6, and no normal prior")
+    return str(value)
+
+
+def _share_range(value: Any) -> str:
+    try:
+        low, high = map(float, str(value).split(".."))
+    except ValueError:
+        low = high = 0
+    if not 0 < low < high < 1:
+        raise ValueError("give a range of shares between 0 and 1, as in 0.3..0.5")
     return str(value)
 
 
@@ -94,6 +104,29 @@ class DiagnosesOptions(ForecastOptions):
         default=None, ge=0, le=0.5, description=f"Relative error of each constant. By default {CONSTANTS_SD}."
     )
     overdispersion: bool = Field(default=True, description="Let counts vary more than Poisson counts do.")
+    reporting_delay: bool = Field(
+        default=True, description="Allow for late reports, by notification dates or `reported_share`."
+    )
+    migration: bool = Field(
+        default=True, description="Use places of birth, arrivals, earlier diagnoses and emigrants."
+    )
+    infected_abroad: Annotated[str, BeforeValidator(_share_range)] = Field(
+        default="0.12..0.88",
+        description="95% range of the share of the foreign-born who were infected before arrival.",
+    )
+    cascade: InputPath | None = Field(
+        default=None, description="Beside a list: a table of year, living_diagnosed, on_art and suppressed."
+    )
+    recency: bool = Field(default=True, description="Use recency tests.")
+    false_recent: float = Field(
+        default=0.019, ge=1e-4, le=0.3, description="Share of long-standing infections that test as recent."
+    )
+    negative_tests: bool = Field(
+        default=True, description="Without CD4 counts, take the delay from the last negative tests."
+    )
+    age_progression: bool = Field(
+        default=True, description="Let a list's ages, or the age group of --by, set the pace of progression."
+    )
     diagnosed_before: float | None = Field(
         default=None,
         ge=0,
@@ -135,6 +168,13 @@ class DiagnosesOptions(ForecastOptions):
         """With one pace for all, AIDS among the diagnosed, who had care, would settle that of the others."""
         pace = self.pace_prior
         return pace if pace.kind == "fixed" else lognormal(pace.median, DIAGNOSED_PACE_SD)
+
+    @property
+    def infected_abroad_logit(self) -> tuple[float, float]:
+        """The mean and the standard deviation of its prior."""
+        shares = np.array(self.infected_abroad.split(".."), dtype=float)
+        prior = between(*np.log(shares / (1 - shares)), signed=True)
+        return prior.first, prior.second
 
     @property
     def constants_sd(self) -> float:

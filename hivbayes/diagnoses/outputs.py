@@ -3,9 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from hivbayes.diagnoses import cascade
 from hivbayes.diagnoses.data import Surveillance
-from hivbayes.diagnoses.equations import Course, solve_yearly
+from hivbayes.diagnoses.effects import ARRAYS
+from hivbayes.diagnoses.equations import Course, solve_yearly, yearly_course
+from hivbayes.diagnoses.expectation import Parts
+from hivbayes.diagnoses.migration import Streams
 from hivbayes.diagnoses.options import DiagnosesOptions
+from hivbayes.diagnoses.origins import PLACES
 from hivbayes.diagnoses.stages import BANDS, STAGES, years_to_diagnosis
 
 UNTREATED_MORTALITY = 0.08
@@ -20,7 +25,15 @@ QUANTITIES = (
     "years_to_diagnosis",
     "diagnoses",
     "diagnosis_rate",
+    "living_diagnosed",
+    *cascade.QUANTITIES,
+    "reported_share",
+    "arrivals",
+    "undiagnosed_arrivals",
+    "infections_by_birthplace",
+    "infected_abroad_pct",
 )
+OF_INFECTIONS = ("infections", "cumulative_infections", "infections_fall_pct")
 
 
 def quantities(
@@ -31,6 +44,7 @@ def quantities(
     *,
     history: np.ndarray | None = None,
     mortality_errors: np.ndarray | None = None,
+    reporting_error: np.ndarray | float = 1.0,
 ) -> xr.Dataset:
     """All of QUANTITIES, from a course and the diagnosis rates of each 1 January.
 
@@ -41,23 +55,29 @@ def quantities(
     lead = ("chain", "draw")[: course.infections.ndim - 1]
     undiagnosed, diagnoses = course.undiagnosed.sum(axis=-1), course.diagnoses.sum(axis=-1)
     if mortality_errors is None:
-        living = undiagnosed + diagnosed_alive(diagnoses, data, options, np.ones(2))
+        diagnosed = diagnosed_alive(diagnoses, data, options, np.ones(2))
     else:
-        counted = np.where(np.isnan(data.complete), diagnoses, data.complete)
-        living = undiagnosed + diagnosed_alive(counted, data, options, mortality_errors)
+        counted = np.where(np.isnan(data.complete), diagnoses, data.complete / reporting_error)
+        diagnosed = diagnosed_alive(counted, data, options, mortality_errors)
+    living = undiagnosed + diagnosed
     yearly = {
         "infections": course.infections,
         "cumulative_infections": course.infections.cumsum(axis=-1),
         "undiagnosed": undiagnosed,
         "undiagnosed_pct": 100 * undiagnosed / np.maximum(np.maximum(living, undiagnosed), 1e-300),
         "living_with_hiv": living,
+        "living_diagnosed": diagnosed,
         "years_to_diagnosis": years_to_diagnosis(rates, history[..., None, :]),
         "diagnoses": diagnoses,
     }
+    if data.reporting.source:
+        yearly["reported_share"] = data.reporting.share.to_numpy() * reporting_error * np.ones_like(living)
     variables = {name: ((*lead, "time"), values) for name, values in yearly.items()}
     variables["undiagnosed_by_stage"] = ((*lead, "time", "stage"), course.undiagnosed)
     variables["diagnosis_rate"] = ((*lead, "time", "band"), rates)
-    return xr.Dataset(variables, coords={"time": data.labels, "stage": list(STAGES), "band": list(BANDS)})
+    found = xr.Dataset(variables, coords={"time": data.labels, "stage": list(STAGES), "band": list(BANDS)})
+    random = None if mortality_errors is None else np.random.default_rng([options.seed, 3])
+    return found.assign(cascade.cascade(found, course, data, random))
 
 
 def diagnosed_alive(
@@ -65,12 +85,18 @@ def diagnosed_alive(
 ) -> np.ndarray:
     """People alive with a diagnosis at each year's end: all diagnoses so far, less the deaths.
 
+    Those who came with a diagnosis are added, and emigrants leave. A count of the living replaces it all.
+
     A year without a count of deaths takes the death rate of the last year with one, or an assumed rate if
     there is none since the start or since treatment arrived. `errors` (..., 2) multiply these rates, before
     treatment and after. With `diagnosed_before`, earlier years are undefined.
     """
     alive, result = np.zeros(diagnoses.shape[:-1]), np.empty(diagnoses.shape)
     assumed, rate = (UNTREATED_MORTALITY, options.mortality), np.zeros(())
+    moved = (data.counts["previously_diagnosed"] / data.reporting.share).sub(
+        data.counts["emigrated"], fill_value=0
+    )
+    diagnoses, counted = diagnoses + moved.fillna(0).to_numpy(), data.counts["living_diagnosed"].to_numpy()
     for index, (year, deaths) in enumerate(zip(data.years, data.counts["deaths"], strict=True)):
         era = int(year >= options.treatment_year)
         if index == 0 or year == options.treatment_year:
@@ -82,25 +108,51 @@ def diagnosed_alive(
             deaths = np.minimum(rate * errors[..., era], 1) * at_risk
         else:
             rate = deaths / np.maximum(at_risk, 1)
-        alive = result[..., index] = alive + diagnoses[..., index] - deaths
+        alive = alive + diagnoses[..., index] - deaths
+        if not np.isnan(counted[index]):
+            alive = np.full_like(alive, counted[index])
+        result[..., index] = alive
     return result
 
 
-def posterior_course(posterior: xr.Dataset) -> tuple[Course, np.ndarray]:
-    """The course of each draw, and its natural history."""
-    history = posterior["natural_history"].to_numpy()
-    infections, rates = (posterior[name].to_numpy() for name in ("infections", "diagnosis_rate"))
-    after = posterior.get("diagnosed_pace", 1) / posterior.get("pace", 1)
-    return solve_yearly(infections, rates, history, np.asarray(after)[..., None]), history
+def posterior_course(posterior: xr.Dataset, parts: Parts) -> tuple[Course, Streams | None]:
+    """The course of each draw; with migration, that of all places of birth together, and its streams."""
+    history, rates = (posterior[name].to_numpy() for name in ("natural_history", "diagnosis_rate"))
+    after = np.asarray(posterior.get("diagnosed_pace", 1) / posterior.get("pace", 1))[..., None]
+    if not parts.migration:
+        return solve_yearly(posterior["infections"].to_numpy(), rates, history, after), None
+    constants = np.concatenate([history, after * np.ones_like(history[..., :1])], axis=-1)
+    entries, effects = (posterior[name].to_numpy() for name in ("entries", "migration_effects"))
+    streams = parts.migration.streams(entries, rates, constants, effects, ARRAYS)
+    return yearly_course(streams.home + streams.after, np.add(*streams.states), history), streams
 
 
 def derive(posterior: xr.Dataset, data: Surveillance, options: DiagnosesOptions) -> xr.Dataset:
     """The quantities that the model itself does not record."""
-    course, history = posterior_course(posterior)
+    course, streams = posterior_course(posterior, parts := Parts(data, options))
     random = np.random.default_rng([options.seed, 2])
     errors = random.lognormal(0, MORTALITY_UNCERTAINTY, (*course.infections.shape[:2], 2))
     rates = _new_year_rates(posterior["diagnosis_rate"].to_numpy(), data)
-    found = quantities(course, rates, data, options, history=history, mortality_errors=errors)
+    late = (
+        parts.reporting_error(posterior["reporting_effects"].to_numpy())
+        if "reporting_effects" in posterior
+        else 1.0
+    )
+    history = posterior["natural_history"].to_numpy()
+    found = quantities(
+        course, rates, data, options, history=history, mortality_errors=errors, reporting_error=late
+    )
+    if streams:
+        dims, earlier = found["infections"].dims, data.counts["previously_diagnosed"].fillna(0).to_numpy()
+        found = found.assign(
+            arrivals=(dims, streams.before + earlier / data.reporting.share.to_numpy() / late),
+            undiagnosed_arrivals=(dims, streams.before),
+            infections_by_birthplace=(
+                (*dims, "birthplace"),
+                np.stack([streams.home, streams.after], axis=-1),
+            ),
+            infected_abroad_pct=(dims, 100 * streams.before / (streams.before + streams.after + 1e-300)),
+        ).assign_coords(birthplace=list(PLACES))
     return found.drop_vars(["infections", "diagnosis_rate"])
 
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from hivbayes.diagnoses import growth, testing
+from hivbayes.diagnoses import cascade, growth, parts_wording, testing
 from hivbayes.diagnoses.baseline import Baseline
 from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance, spans
+from hivbayes.diagnoses.expectation import Parts
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import UNTREATED_MORTALITY, probability_falling
 from hivbayes.distributions.functionals import Smoother
@@ -32,7 +33,9 @@ _SERIES = {
 }
 
 
-def summary(posterior: xr.Dataset | None, classical: xr.Dataset, options: DiagnosesOptions) -> Iterator[str]:
+def summary(
+    posterior: xr.Dataset | None, classical: xr.Dataset, data: Surveillance, options: DiagnosesOptions
+) -> Iterator[str]:
     last = (classical if posterior is None else posterior).isel(time=-1)
     year = last["time"].item()
 
@@ -40,6 +43,8 @@ def summary(posterior: xr.Dataset | None, classical: xr.Dataset, options: Diagno
         return rounded(last[name].item()) if posterior is None else describe(last[name], options.level)
 
     yield f"Infections in {year}: {say('infections')}."
+    if posterior is not None:
+        yield from parts_wording.summary(last, data, options.level)
     yield f"People living with HIV at the end of {year}: {say('living_with_hiv')}."
     yield f"Undiagnosed among them: {say('undiagnosed')}; in per cent, {say('undiagnosed_pct')}."
     yield f"Mean years from infection to diagnosis, at the start of {year}: {say('years_to_diagnosis')}."
@@ -47,16 +52,19 @@ def summary(posterior: xr.Dataset | None, classical: xr.Dataset, options: Diagno
         yield "These are the spline maximum-likelihood estimates, which have no intervals."
         return
     for chance in probability_falling(posterior["infections"], options.trend_years).to_numpy()[-1:]:
-        words = "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+        unless = ", if no reports are still to come" if chance > 0.5 and not data.reporting.source else ""
         yield (
             f"The chance that infections were lower in {year} than in {int(year) - options.trend_years} is "
-            f"{words}."
+            f"{cascade.chance_in_words(chance)}{unless}."
         )
+    yield from cascade.summary(posterior, options.level)
     infections, undiagnosed = (rounded(classical[name][-1].item()) for name in ("infections", "undiagnosed"))
-    yield f"This project's refit of the ECDC spline gives {infections} infections, {undiagnosed} undiagnosed."
+    kind = "infections here or abroad" if data.origins else "infections"
+    yield f"This project's refit of the ECDC spline gives {infections} {kind}, {undiagnosed} undiagnosed."
 
 
-def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -> str:
+def methods(optional: Parts, baseline: Baseline, settled: list[str]) -> str:
+    data, options = optional.data, optional.options
     used = [
         f"{words} ({spans(data.years[data.fitted[name]])})"
         for name, words in _SERIES.items()
@@ -73,12 +81,12 @@ def methods(data: Surveillance, options: DiagnosesOptions, baseline: Baseline) -
         "untreated, to that year."
         if data.survivors_until
         else "",
-        f"The mean time to diagnosis was taken as {options.delay:g} years on average."
+        f"The mean time to diagnosis was taken as {options.delay:.3g} years on average."
         if options.delay
         else "",
         *([] if options.baseline_only else _priors(data, options)),
-        "People living with HIV are the undiagnosed and the diagnosed, less reported deaths; migration was "
-        "not modelled.",
+        *settled,
+        *parts_wording.methods(optional),
         f"The diagnosed were set to {options.diagnosed_before:,.0f} at the start of {data.first_diagnoses}."
         if options.diagnosed_before is not None
         else "",

@@ -1,6 +1,7 @@
 """From a block of cells to a table of the command's columns."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,9 @@ from hivbayes.tables.convert import convert_columns
 from hivbayes.tables.dates import is_period
 from hivbayes.tables.doubts.evidence import Evidence
 from hivbayes.tables.filters import filter_rows, position_of, split_condition
-from hivbayes.tables.grid import Grid
+from hivbayes.tables.grid import Caution, Grid
 from hivbayes.tables.layout import HEADER_SEARCH_ROWS
-from hivbayes.tables.lists import DATE, CaseList, date_cases, find_dates, other_dates
+from hivbayes.tables.lists import DATE, CaseList, date_cases, find_dates, other_dates, personal_columns
 from hivbayes.tables.numbers import NumberStyle, decimal_marks, is_value
 from hivbayes.tables.options import ReadOptions
 from hivbayes.tables.reshape import fill_labels_down, join_signs, melt
@@ -36,7 +37,7 @@ def _canonical(name: str, columns: Sequence[Column], option: str) -> str:
 
 
 def _arrange(
-    block: Block, columns: list[Column], named: dict[str, str], options: ReadOptions
+    block: Block, columns: list[Column], named: dict[str, str], options: ReadOptions, people: bool
 ) -> tuple[Block, dict[str, int]]:
     """The block with one row per observation, and the position of each wanted column in it."""
     join_signs(block)
@@ -57,7 +58,8 @@ def _arrange(
         if c.name in found and (c.missing_ok or c.kind != "text" or c.name in FREE_TEXT)
     }
     pivoted = {found.get("year")} if (labels | asked) and not found.keys() & set(PERIOD[1:]) else set()
-    fill_labels_down(block, {i for i in (labels | asked) - own | pivoted if i is not None})
+    if not people:
+        fill_labels_down(block, {i for i in (labels | asked) - own | pivoted if i is not None})
     for name, value in options.constant.items():
         name = _canonical(name, columns, "--constant")
         if name in found:
@@ -166,15 +168,19 @@ def build(
     cases: CaseList | None,
 ) -> tuple[Table, Evidence]:
     """The typed rows, as yet without their file's name, and what the file says of them."""
-    known = [*columns, DATE] if cases else columns
+    known = [*columns, DATE, *cases.details] if cases else columns
     named = {_canonical(name, known, "--column"): header for name, header in options.column.items()}
-    arranged, found = _arrange(block, columns, named, options)
+    people = bool(
+        cases
+        and _dates_of_cases(block, cases, match_columns(columns, block.headers, named), named) is not None
+    )
+    arranged, found = _arrange(block, columns, named, options, people)
     block, across, evidence = arranged, arranged is not block, Evidence()
     flagged = any(column.name == INCOMPLETE for column in columns)
-    if cases and cases.count not in found and (dates := find_dates(block, cases, found, named)) is not None:
-        evidence.listed = True
-        columns = [Column("year", "integer"), *(column for column in columns if column.kind == "text")]
-        found = {c.name: found[c.name] for c in columns if c.name in found} | {"year": dates}
+    details: Sequence[Column] = ()
+    if cases and (dates := _dates_of_cases(block, cases, found, named)) is not None:
+        evidence.listed, details = True, cases.details
+        columns, found = _list_columns(block, columns, cases, found | {"year": dates}, named)
     _require(columns, block, found, grid)
     declined = {*named, *found, *(PERIOD if evidence.listed else ())}
     _find_parts(block, columns, found, parts)
@@ -183,14 +189,21 @@ def build(
         block,
         grid,
         options,
-        {found[c.name] for c in columns if c.name in found and c.kind in ("text", "date")},
+        {found[c.name] for c in (*columns, *details) if c.name in found and c.kind in ("text", "date")},
     )
     if grid.doubt and not "".join(options.where.values()).isascii():
         raise InputError(grid.doubt)
 
     filtered = {position_of(split_condition(name)[0], block, found, "--where") for name in options.where}
     evidence.note_filters(block, filtered, found)
-    picked = filter_rows(block, found, options.where)
+    private = personal_columns(block, found, details) if evidence.listed else set()
+    for column in columns if details else ():
+        if column.kind == "text" and column.required and found[column.name] in private:
+            raise InputError(
+                f"--by {quoted(column.name)} would name a group after each person or date. Give another "
+                "column."
+            )
+    picked = filter_rows(block, found, options.where, private)
     if options.repeats == "once":
         _drop_copies(block)
     evidence.totals = drop_totals(block, columns, found, picked, style)
@@ -204,8 +217,9 @@ def build(
 
     if cases and evidence.listed:
         evidence.note_repeats(block)
-        evidence.other_dates = [] if DATE.name in named else other_dates(block, [*found.values(), *filtered])
-        data = date_cases(block, found, cases.count, options, flagged)
+        sure = DATE.name in named or (details and key(headers["year"]) in map(key, cases.dates))
+        evidence.other_dates = [] if sure else other_dates(block, [*found.values(), *filtered])
+        data, evidence.people = date_cases(block, found, cases, options, style, flagged)
     else:
         data = _periods(block, columns, found, options, style, evidence, across)
     rest = [
@@ -230,7 +244,9 @@ def build(
         block.notes.append(f"Columns not used: {listed(list(others))}.")
         unasked = [header for header, position in others.items() if position not in picked]
         unasked = [header for header in unasked if not any(recognises(c, header) for c in columns)]
-        block.notes += overlooked([c for c in columns if c.name not in (*declined, *data)], unasked)
+        block.notes += overlooked(
+            [c for c in (*columns, *details) if c.name not in (*declined, *data)], unasked
+        )
     if grid.doubt and not all("".join(raw[label]).isascii() for label in raw if label in data):
         raise InputError(grid.doubt)
     block.ledger.record(block.places, UNUSED)
@@ -239,6 +255,33 @@ def build(
     counts = tuple(column.name for column in measures if column.kind == "count")
     account = block.ledger.close()
     return Table(frame, "", "", tuple(block.notes), bounds, raw, headers, style, counts, account), evidence
+
+
+def _dates_of_cases(
+    block: Block, cases: CaseList, found: dict[str, int], named: dict[str, str]
+) -> int | None:
+    return None if cases.count in found else find_dates(block, cases, found, named)
+
+
+def _list_columns(
+    block: Block, columns: list[Column], cases: CaseList, found: dict[str, int], named: dict[str, str]
+) -> tuple[list[Column], dict[str, int]]:
+    """Of a list, the year and the labels are typed columns; the details are found, but kept apart."""
+    details = match_columns(cases.details, block.headers, named)
+    labels = [c for c in columns if c.kind == "text" and (c.required or c.name not in details)]
+    if cases.details:
+        labels = [replace(column, missing_ok=True) for column in labels]
+        taken = {found["year"], *details.values()}
+        if lost := [
+            block.headers[found[c.name]]
+            for c in columns
+            if c.kind in ("count", "number") and found.get(c.name, found["year"]) not in taken
+        ]:
+            block.notes.append(
+                Caution(f"Not used, since the file is read as a list of people: {listed(lost)}.")
+            )
+    kept = [Column("year", "integer"), *labels]
+    return kept, details | {c.name: found[c.name] for c in kept if c.name in found}
 
 
 def _drop_copies(block: Block) -> None:

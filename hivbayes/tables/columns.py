@@ -36,6 +36,7 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     missing_ok: bool = False
+    codes: tuple[tuple[str, float], ...] = ()  # further words for a flag in a list of people
 
     def __post_init__(self) -> None:
         if self.kind not in get_args(Kind):

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 
 from hivbayes.errors import InputError
@@ -94,10 +95,10 @@ def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+|(?<![ \t])[ \t]+$", "", text).replace("\t", " ")
     reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
-    line = 1
+    line, trimmed = 1, lru_cache(2**16)(trim)  # cells that repeat then share one string
     try:
         for row in reader:
-            yield line, [trim(cell) for cell in row]
+            yield line, list(map(trimmed, row))
             line = reader.line_num + 1
     except csv.Error:
         raise RowError('a cell is too long to be data. Is a quotation mark (") left open?', line) from None

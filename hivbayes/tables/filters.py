@@ -1,6 +1,6 @@
 """`--where`: the rows that the user asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from hivbayes.errors import InputError
 from hivbayes.tables.block import Block
@@ -26,8 +26,13 @@ def position_of(name: str, block: Block, found: Mapping[str, int], option: str) 
     return position
 
 
-def filter_rows(block: Block, found: Mapping[str, int], where: Mapping[str, str]) -> set[int]:
-    """Keep the rows that `where` asks for. Gives the positions of the columns whose values it picks."""
+def filter_rows(
+    block: Block, found: Mapping[str, int], where: Mapping[str, str], private: Collection[int] = ()
+) -> set[int]:
+    """Keep the rows that `where` asks for. Gives the positions of the columns whose values it picks.
+
+    No message quotes a cell of the `private` columns.
+    """
     picked = set()
     for number, (condition, wanted) in enumerate(where.items()):
         name, sign = split_condition(condition)
@@ -35,10 +40,10 @@ def filter_rows(block: Block, found: Mapping[str, int], where: Mapping[str, str]
         cells = block.cells(position)
         present = list(dict.fromkeys(cells))
         if sign in ("=", "!="):
-            named = _named_cells(present, name, wanted, "row left" if number else "row")
+            named = _named_cells(present, name, wanted, "row left" if number else "row", position in private)
             accepted = named if sign == "=" else set(present) - named
         else:
-            accepted = _within_limit(block, position, sign, wanted)
+            accepted = _within_limit(block, position, sign, wanted, position in private)
         kept = [i for i, cell in enumerate(cells) if cell in accepted]
         if not kept:
             raise InputError(f"--where {quoted(f'{name}{sign}{wanted}')} leaves no rows. Change it.")
@@ -62,10 +67,12 @@ def filter_rows(block: Block, found: Mapping[str, int], where: Mapping[str, str]
     return picked
 
 
-def _named_cells(present: list[str], name: str, wanted: str, rows: str) -> set[str]:
+def _named_cells(present: list[str], name: str, wanted: str, rows: str, private: bool) -> set[str]:
     named: set[str] = set()
     for value in [wanted] if wanted in present else wanted.split("|"):
         same = [cell for cell in present if _same(cell, value.strip())]
+        if not same and private:
+            raise InputError(f"no {rows} has the value that --where asks of {name!r}. Check it.")
         if not same:
             near = sorted(present, key=lambda cell: plain(value) not in plain(cell))
             raise InputError(
@@ -94,7 +101,7 @@ def _times(cell: str) -> list[tuple[float, float]]:
     return [(month.start, month.end) for month in months]
 
 
-def _within_limit(block: Block, position: int, sign: str, limit: str) -> set[str]:
+def _within_limit(block: Block, position: int, sign: str, limit: str, private: bool) -> set[str]:
     """Cells on the right side of a period or a number. Those that are neither stay, to be judged later."""
     period, number = parse_period(limit), readings(limit).get(".")
     if period is None and number is None:
@@ -113,7 +120,8 @@ def _within_limit(block: Block, position: int, sign: str, limit: str) -> set[str
                 else {True, False}
             )
         if len(sides) > 1:
-            message = f"{str(cell)!r} cannot be compared with {limit}. Name the rows with = or != instead."
+            shown = "the cell" if private else repr(str(cell))
+            message = f"{shown} cannot be compared with {limit}. Name the rows with = or != instead."
             raise block.error(message, cells.index(cell), position)
         if sides.pop():
             accepted.add(cell)

@@ -1,6 +1,5 @@
 """A list with one row for each case, as counts by year."""
 
-import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,11 +9,21 @@ import pandas as pd
 from hivbayes.errors import InputError
 from hivbayes.tables.block import Block
 from hivbayes.tables.columns import Column, match_columns, quoted
-from hivbayes.tables.dates import SERIAL, date_readings, is_period, parse_dates
+from hivbayes.tables.dates import SERIAL, date_readings, is_period
 from hivbayes.tables.grid import Caution
-from hivbayes.tables.numbers import is_missing, readings
+from hivbayes.tables.numbers import NumberStyle, is_missing, readings
 from hivbayes.tables.options import ReadOptions
-from hivbayes.tables.periods import parse_period
+from hivbayes.tables.people import (
+    DECIMAL_YEAR,
+    SLACK,
+    day_of,
+    is_unknown_date,
+    partial_date,
+    period_of,
+    read_dates,
+    read_details,
+)
+from hivbayes.tables.periods import Period
 from hivbayes.tables.sums import fill_zeros
 from hivbayes.tables.table import Table
 from hivbayes.tables.vocabulary import HEADERS, INCOMPLETE, key
@@ -33,11 +42,24 @@ class CaseList:
 
     `dates` are headers that name the very event to be counted, and go before a plain date of diagnosis.
     `classify` may relabel a column of the rows, as ages into groups, and gives all that column's labels.
+
+    A command that reads more of each person names those `details`. From them, `entry` gives the day by which
+    each person is counted and its slack, `reach` the day up to which the list is known to run, and `tally`
+    makes the counts in place of `count_cases`.
     """
 
     count: str
     dates: tuple[str, ...] = ()
     classify: Callable[[Table], tuple[Table, dict[str, list[str]]]] | None = None
+    details: tuple[Column, ...] = ()
+    entry: Callable[[pd.DataFrame], tuple[np.ndarray, np.ndarray]] | None = None
+    reach: Callable[[pd.DataFrame], float] | None = None
+    tally: Callable[[Table, pd.DataFrame], Table] | None = None
+
+    @property
+    def headers(self) -> list[Column]:
+        """The columns by which the row of headers may be known."""
+        return [replace(DATE, aliases=(*DATE.aliases, *self.dates)), *self.details] if self.details else []
 
 
 def find_dates(
@@ -54,15 +76,25 @@ def find_dates(
     cells = [cell for cell in block.cells(position) if cell][:_SAMPLE]
     # A spreadsheet's serial numbers are dates too, and get their own message later.
     dated = 2 * sum(bool(date_readings(cell) or SERIAL.fullmatch(cell)) for cell in cells) > len(cells)
-    aged = bool({"age", "age_group"} & found.keys())
+    personal = match_columns(
+        [c for c in cases.details if c.kind == "date" or c.name == "cd4"], block.headers, named
+    )
+    aged = bool({"age", "age_group"} & found.keys() or personal or (cases.details and own))
     named_people = person_column(block) is not None and not _numeric_columns(
         block, {*found.values(), position}
     )
-    return position if dated or (any(map(is_period, cells)) and (aged or named_people)) else None
+    timed = any(is_period(cell) or partial_date(cell) or DECIMAL_YEAR.fullmatch(cell) for cell in cells)
+    return position if dated or (timed and (aged or named_people)) else None
 
 
 def person_column(block: Block) -> int | None:
     return next((i for i, header in enumerate(block.headers) if key(header) in HEADERS["person"]), None)
+
+
+def personal_columns(block: Block, found: Mapping[str, int], details: Sequence[Column]) -> set[int]:
+    """The columns whose cells could identify someone: the id and the dates."""
+    dates = [found.get(column.name) for column in details if column.kind == "date"]
+    return {position for position in (person_column(block), found["year"], *dates) if position is not None}
 
 
 def _numeric_columns(block: Block, taken: set[int]) -> list[str]:
@@ -80,11 +112,16 @@ def _numeric_columns(block: Block, taken: set[int]) -> list[str]:
 
 
 def date_cases(
-    block: Block, found: Mapping[str, int], count: str, options: ReadOptions, flagged: bool
-) -> dict[str, np.ndarray]:
-    """The `year` of each row. A year that is not whole is `flagged` as incomplete, or else left out."""
+    block: Block,
+    found: Mapping[str, int],
+    cases: CaseList,
+    options: ReadOptions,
+    style: NumberStyle,
+    flagged: bool,
+) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
+    """The `year` of each row, and the people's details. A part-year is `flagged`, or else left out."""
     position, header = found["year"], block.headers[found["year"]]
-    blank = {cell for cell in set(block.cells(position)) if is_missing(cell)}
+    blank = {cell for cell in set(block.cells(position)) if is_unknown_date(cell, options.missing)}
     if rows := [r for r, cell in enumerate(block.cells(position)) if cell in blank]:
         if len(rows) == len(block.rows):
             raise block.error(
@@ -93,37 +130,36 @@ def date_cases(
         where = block.leave_out(rows, "rows without a date")
         block.notes.append(Caution(f"{len(rows):,} rows have no {header!r}, and are not counted ({where})."))
     with block.column(position) as cells:
-        periods = {cell: parse_period(cell) for cell in set(cells)}
-        dates, notes = parse_dates(["" if periods[cell] else cell for cell in cells], options.date_order)
+        days, slack, notes = read_dates(cells, options)
     block.notes += [f"In {header!r}, {note}." for note in notes]
-    middles = {
-        cell: dt.datetime(period.year, 1, 1) + dt.timedelta(365 * ((period.start + period.end) / 2 % 1))
-        for cell, period in periods.items()
-        if period
-    }
-    when = pd.Series([date or middles[cell] for date, cell in zip(dates, cells, strict=True)])
     if options.repeats == "once" and (person := person_column(block)) is not None:
-        people = pd.Series(block.cells(person))[when.sort_values(kind="stable").index]
-        later = people.index[people.duplicated() & ~people.map(is_missing)]
+        ids = pd.Series(block.cells(person))[np.argsort(days, kind="stable")]
+        later = ids.index[ids.duplicated() & ~ids.map(is_missing)]
         where = block.leave_out(later.tolist(), "later rows of the same person")
         block.notes += [f"Each person counts once, at the earliest date; left out: {where}."] * bool(
             len(later)
         )
-        when = when.drop(later).reset_index(drop=True)
+        days, slack = np.delete(days, later), np.delete(slack, later)
     text = (
-        f"Each of the {len(when):,} rows is read as one case, and they are counted by the year of {header!r}."
+        f"Each of the {len(days):,} rows is read as one case, and they are counted by the year of {header!r}."
     )
-    block.notes.append(text if count in options.column else _vouch(block, found, count, when, text))
-    years = when.dt.year.to_numpy(np.int64)
-    exact = all(period is None or period.frequency == 12 for period in periods.values())
-    short = _part_years(when) if exact else {}
+    details = read_details(block, cases.details, found, options, style)
+    people = pd.DataFrame({DATE.name: days, DATE.name + SLACK: slack} | details)
+    sure = cases.count in options.column or bool(details.keys() - {"age", "born"})
+    block.notes.append(text if sure else _vouch(block, found, cases.count, _stamps(days), text))
+    days, slack = cases.entry(people) if cases.entry else (days, slack)
+    years, short = period_of(days), _part_years(days, slack, cases.reach(people) if cases.reach else -np.inf)
     for year, remark in short.items():
         block.notes.append(Caution(f"The list {remark}, so {year} is not a whole year and is left out."))
     partial = np.isin(years, list(short))
-    if flagged or partial.all():
-        return {"year": years} | ({INCOMPLETE: partial} if short else {})
+    if flagged or cases.tally or partial.all():
+        return {"year": years} | ({INCOMPLETE: partial} if short else {}), people
     block.leave_out(np.flatnonzero(partial).tolist(), "parts of periods that are not whole")
-    return {"year": years[~partial]}
+    return {"year": years[~partial]}, people[~partial]
+
+
+def _stamps(days: np.ndarray) -> pd.Series:
+    return pd.Series(days.astype("datetime64[D]"))
 
 
 def _vouch(block: Block, found: Mapping[str, int], count: str, when: pd.Series, note: str) -> str:
@@ -146,16 +182,23 @@ def _vouch(block: Block, found: Mapping[str, int], count: str, when: pd.Series, 
     return note
 
 
-def _part_years(dates: pd.Series) -> dict[int, str]:
+def _part_years(days: np.ndarray, slack: np.ndarray, reach: float) -> dict[int, str]:
     """The first and last year, if a month or more of it is emptier than chance explains."""
-    found, years = {}, dates.dt.year
-    for date, word in ((dates.min(), "begins"), (dates.max(), "ends")):
-        empty = (date.day_of_year - 1 if word == "begins" else 365 - date.day_of_year) / 365
-        cases, beside = (int((years == date.year + step).sum()) for step in (0, -1))
+    found, ends, dated = {}, period_of(np.array([days.min(), days.max()])).tolist(), slack < 100
+    days, slack, years = days[dated], slack[dated], period_of(days[dated])
+    for year, word in zip(ends, ("begins", "ends"), strict=True):
+        cases, beside = (int((years == year + step).sum()) for step in (0, -1))
+        if not cases:
+            continue
         # The first year of an epidemic may well fill late. The last is also held against the one before.
-        chance = (1 - empty) ** max(cases, beside / 2) if word == "ends" else (1 - empty) ** (cases / 3)
-        if empty > 1 / 12 and chance < 0.005:
-            found[date.year] = f"{word} in {date:%Y-%m}"
+        if word == "begins":
+            day, empty, weight = days.min(), (days - slack).min() - day_of(year), cases / 3
+        else:
+            day, weight = days.max(), max(cases, beside / 2)
+            empty = day_of(year, 12, 31) - max((days + slack).max(), reach)
+        if empty > 365 / 12 - 1 and (1 - empty / 366) ** weight < 0.005:
+            frequency = 4 if slack[days == day].min() > 16 else 12
+            found[year] = f"{word} in {Period(frequency, period_of(np.array([day]), frequency)[0])}"
     return found
 
 

@@ -36,7 +36,7 @@ def read_table(
     # The space keeps these names apart from those of the command's own columns.
     parts = [Column(f"{header} ", "text") for header in dict.fromkeys(options.sum_over)]
     try:
-        opened = open_source(source, columns, options)
+        opened = open_source(source, [*columns, *(cases.headers if cases else ())], options)
         rows, evidence = build(opened.block, opened.grid, columns, parts, options, keep_others, cases)
     except RowError as error:
         raise located(name, str(error), error.row, error.column) from None
@@ -45,7 +45,8 @@ def read_table(
     rows = replace(rows, name=name, checksum=opened.checksum, _files=opened.files)
     added = [part.name for part in parts]
     if cases and evidence.listed:
-        series = count_cases(replace(rows, frame=rows.frame.drop(columns=added)), cases)
+        listed = replace(rows, frame=rows.frame.drop(columns=added))
+        series = cases.tally(listed, evidence.people) if cases.tally else count_cases(listed, cases)
     else:
         series = assemble(rows, added, options)
     groups = [column for column in (*columns, *parts) if column.kind == "text" and column.name in rows]

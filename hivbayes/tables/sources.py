@@ -24,7 +24,7 @@ from hivbayes.tables.workbooks import frame_grid, is_workbook, read_workbook, se
 
 type Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | tuple[str, bytes]
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 
 
@@ -47,7 +47,7 @@ def name_of(source: Source) -> str:
 
 def yearly_files(folder: Path) -> list[Path]:
     """A folder's tables, if the name of each holds one year."""
-    files = sorted(p for p in folder.glob("[!.~]*") if p.suffix.lower() in _SUFFIXES and p.is_file())
+    files = sorted(p for p in folder.glob("[!.~]*") if p.suffix.lower() in SUFFIXES and p.is_file())
     return files if all(len(_YEAR.findall(file.stem)) == 1 for file in files) else []
 
 

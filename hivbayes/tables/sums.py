@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from hivbayes.tables.account import amount
-from hivbayes.tables.grid import MAX_CELLS, Caution
+from hivbayes.tables.grid import Caution
 from hivbayes.tables.options import ReadOptions
 from hivbayes.tables.periods import UNITS
 from hivbayes.tables.table import Table, is_measure
 from hivbayes.tables.timing import MONTHS, START, is_covered
 from hivbayes.tables.vocabulary import DELAY, INCOMPLETE, PERIOD
 
+MAX_FILLED = 2_000_000  # periods times groups
 _TIME = (*PERIOD, START, MONTHS)
 
 
@@ -189,8 +190,8 @@ def fill_zeros(table: Table, levels: dict[str, list[str]] | None = None) -> Tabl
         " period": range(table.period_index.min(), table.period_index.max() + 1)
     }
     axes |= {name: (levels or {}).get(name) or list(dict.fromkeys(frame[name])) for name in keys}
-    if np.prod([len(values) for values in axes.values()], dtype=float) > MAX_CELLS * 0.4:
-        raise table.error(f"its groups and periods make over {MAX_CELLS * 0.4:,.0f} cells. Use --where.")
+    if np.prod([len(values) for values in axes.values()], dtype=float) > MAX_FILLED:
+        raise table.error(f"its groups and periods make over {MAX_FILLED:,} cells. Use --where.")
     grid = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     held = frame[keys].assign(**{" period": table.period_index})[list(axes)]
     new = grid[~grid.isin(pd.MultiIndex.from_frame(held))].to_frame(index=False)

@@ -96,6 +96,7 @@ DELAY, INCOMPLETE = "delay_months", "incomplete"
 FLOWS = frozenset(
     {"cases", "new_cases", "hiv", "aids", "hiv_with_aids", "deaths"}
     | {"cd4_500plus", "cd4_350_499", "cd4_200_349", "cd4_under200"}
+    | {"previously_diagnosed", "emigrated", "recency_tested", "recent"}
 )
 # Words that a header may add to a name without changing what is counted.
 FILLERS = _keys(
@@ -119,7 +120,7 @@ MISSING = frozenset(
     {"", ".", "..", "...", "....", "*", "**", "***", "?", ":", "x", "х", "na", "n/a", "n.a.", "#n/a", "nan"}
     | {"<na>", "null", "none", "nd", "n.d.", "missing", "unknown", "no data", "not available", "not reported"}
     | {"suppressed data", "not collected", "supp", "n/d", "nr", "s/d", "缺失", "无数据", "不详"}
-    | {"not applicable", "data not available", "suppressed", "data suppressed", "\\n"}
+    | {"not applicable", "data not available", "suppressed", "data suppressed", "\\n", "unk"}
     | {"нет данных", "н/д", "н.д.", "нд", "#н/д", "данные отсутствуют", "неизвестно"}
 )
 FLAGS = dict.fromkeys(["1", "yes", "y", "true", "t", "да", "истина", "是"], 1.0) | dict.fromkeys(

@@ -6,6 +6,7 @@ from hivbayes.diagnoses.data import prepare, read
 from hivbayes.diagnoses.ecdc.files import SERIES_OF_FILE
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.simulate import example
+from hivbayes.diagnoses.simulate_register import simulate_register
 
 SETTINGS = """<?xml version="1.0" encoding="utf-8"?>
 <Model>
@@ -76,3 +77,8 @@ def zipped(tmp_path):
         return tmp_path / "data.zip"
 
     return zipped
+
+
+@pytest.fixture(scope="session")
+def register():
+    return simulate_register(1)

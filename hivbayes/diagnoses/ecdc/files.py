@@ -1,11 +1,13 @@
 """The bytes of the tool's files, from a folder or a zip. Nothing is unpacked to disk."""
 
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from hivbayes.diagnoses.stages import BANDS
 from hivbayes.errors import InputError
 from hivbayes.tables.columns import listed
+from hivbayes.tables.sources import SUFFIXES
 from hivbayes.tables.zips import MAX_ARCHIVE_BYTES, read_limited, unzip
 
 SERIES_OF_FILE = {
@@ -29,13 +31,31 @@ def read_files(path: Path) -> dict[str, bytes]:
         ) from None
 
 
+def lone_table(path: Path) -> tuple[str, bytes] | None:
+    """The name and bytes of a zip's only file, if that is a table and not one of the tool's."""
+
+    def choose(paths: list[PurePosixPath]) -> list[PurePosixPath]:
+        files = [path for path in _visible(paths) if path.suffix]
+        is_table = len(files) == 1 and files[0].suffix.lower() in SUFFIXES
+        return files if is_table and files[0].name.lower() not in SERIES_OF_FILE else []
+
+    with suppress(OSError):  # `read_files` then says why
+        data = read_limited(path, MAX_ARCHIVE_BYTES, _REPACK)
+        return next(iter(unzip(data, choose, MAX_ARCHIVE_BYTES, _REPACK).items()), None)
+    return None
+
+
 def read_bounded(path: Path) -> bytes:
     return read_limited(path, MAX_FILE_BYTES, "The tool's files hold yearly counts alone.")
 
 
+def _visible(paths: list[PurePosixPath]) -> list[PurePosixPath]:
+    return [path for path in paths if not any(part.startswith((".", "__MACOSX")) for part in path.parts)]
+
+
 def _choose(paths: list[PurePosixPath]) -> list[PurePosixPath]:
     """The CSV files beside the one HIV.csv, and the XML files beside them or in a folder above."""
-    paths = [path for path in paths if not any(part.startswith((".", "__MACOSX")) for part in path.parts)]
+    paths = _visible(paths)
     homes = sorted({path.parent for path in paths if path.name.lower() == "hiv.csv"})
     if not homes:
         found = listed(sorted(map(str, paths)), 10) or "nothing"

@@ -39,6 +39,7 @@ def results_table(found: xr.Dataset, course: Course, data: Surveillance, level: 
 def _modelled(found: xr.Dataset, course: Course, data: Surveillance) -> dict[str, np.ndarray]:
     values = {name: found[quantity].to_numpy() for name, quantity in _QUANTITIES.items()}
     registered, stock = course.diagnoses * survival(data.years, data.survivors_until), course.undiagnosed
+    registered = registered * data.reporting.share.to_numpy()[:, None]
     observations = observe(data)
     cells = np.full((*course.infections.shape, len(CELLS)), np.nan)
     cells[..., observations.year, observations.kind] = observations.means(course)

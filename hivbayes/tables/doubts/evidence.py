@@ -50,6 +50,7 @@ class Evidence:
     scaled: set[str] = field(default_factory=set)
     wider_years: dict[int, int] = field(default_factory=dict)
     listed: bool = False
+    people: pd.DataFrame = field(default_factory=pd.DataFrame)  # a list's details, row for row
     other_dates: list[str] = field(default_factory=list)
     # The rows of a list that repeat a person, or else that repeat a run of earlier rows.
     same_people: list[int] = field(default_factory=list)
