@@ -91,7 +91,9 @@ class Course:
 
     @cached_property
     def _fine_paths(self) -> Paths:
-        return self.paths(max(4, 96 // self.frequency))
+        """A bin that is wider than one period's progress would leave periods without cases."""
+        slowest = max(min([1.0, *self.treatment.values()]), 0.02)
+        return self.paths(max(96 // self.frequency, int(np.ceil(2 / slowest))))
 
     @cached_property
     def _waits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

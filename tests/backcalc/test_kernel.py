@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -52,6 +52,7 @@ def test_treatment_mortality_and_detection_match_simulated_people():
 
 
 @given(st.floats(0.8, 4), st.floats(1, 20), st.sampled_from([1, 4, 12]), st.floats(0, 3), st.floats(0.05, 1))
+@example(0.875, 1.0, 12, 0.0, 0.0625)
 def test_without_deaths_everyone_is_a_case_or_not_yet_ill(shape, scale, frequency, since, speed):
     course = Course(frequency, np.zeros(12), np.ones(12), {since: speed})
     law = Law("weibull", {"shape": shape, "scale": scale})

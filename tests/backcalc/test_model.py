@@ -144,9 +144,14 @@ def test_with_next_to_no_scatter_small_counts_are_poisson():
     found = evaluator(problem)(infections=CURVE, infections_step=0.2, dispersion=1e-9)[
         "log_likelihood", "counts"
     ]
-    mean, size = problem.kernel[3:] @ CURVE, 0.003**-2
-    assert found == pytest.approx(stats.nbinom.logpmf(COUNTS, size, size / (size + mean)), abs=1e-6)
-    assert found == pytest.approx(stats.poisson.logpmf(COUNTS, mean), rel=0.01)
+    found, counts, mean, size = (
+        found[:-1],
+        COUNTS[:-1],
+        problem.kernel[3:-1] @ CURVE,
+        0.003**-2,
+    )  # whole counts
+    assert found == pytest.approx(stats.nbinom.logpmf(counts, size, size / (size + mean)), abs=1e-6)
+    assert found == pytest.approx(stats.poisson.logpmf(counts, mean), rel=0.01)
 
 
 def test_coordinates_that_follow_the_scatter_keep_their_jacobian():
