@@ -1,9 +1,10 @@
-"""Whole runs of `hivbayes diagnoses` on the ECDC tool's two test sets: time, memory and agreement.
+"""Whole runs of `hivbayes diagnoses` on real series and the ECDC tool's test sets.
 
-    python benchmarks/diagnoses_ecdc.py REFERENCE [--cold] [--jobs N] [--out DIR]
+    python benchmarks/diagnoses_ecdc.py REFERENCE [--earlier SOURCE] [--cold] [--jobs N] [--out DIR]
 
-REFERENCE holds cd4-diagnoses/ecdc_test1.zip and so on. Each run is a new process with default options, and
-writes its report. With --cold, the caches of compiled code start empty, so the first run compiles.
+REFERENCE holds cd4-diagnoses/ecdc_test1.zip and so on. Each run is a new process with one attempt, and writes
+its report. With --cold, the caches of compiled code start empty, so the first run compiles. SOURCE is a
+checkout of an earlier release, whose second run on set 2 is timed too.
 """
 
 import argparse
@@ -18,13 +19,19 @@ import pandas as pd
 
 import hivbayes
 
-RUNS = (("ecdc_test2.zip", 2), ("ecdc_test2_input.csv", 2), ("ecdc_test1.zip", 1))
-TOOL_SECONDS = 17.5 + 100 * 5  # the tool's R version on set 1, on two cores: its fit and 100 replicates
+# Each file, with its options.
+RUNS = {
+    "cd4-diagnoses/ecdc_test2.zip": [],
+    "cd4-diagnoses/ecdc_test1.zip": [],
+    "surveillance/australia_1980_2022.csv": [],
+    "surveillance/russia_1994_2015.csv": ["--delay", "4"],
+    "surveillance/netherlands_1997_2015.csv": ["--delay", "3"],
+}
 
 
 def timed(command: list[str], environment: dict[str, str]) -> str:
     started = time.perf_counter()
-    process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, env=environment, cwd=tempfile.gettempdir(), stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return (
@@ -34,7 +41,6 @@ def timed(command: list[str], environment: dict[str, str]) -> str:
 
 
 def compare(result: hivbayes.Result, tool: pd.DataFrame) -> None:
-    print(f"  attempts {len(result.attempts)}; " + "; ".join(map(str, result.checks)))
     print(f"  baseline deviance {result.details['baseline']['deviance']:.2f}")
     for method in ("posterior", "mle"):
         cumulative, undiagnosed = (
@@ -51,22 +57,37 @@ def compare(result: hivbayes.Result, tool: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("reference", type=Path)
+    parser.add_argument("--earlier", type=Path)
     parser.add_argument("--cold", action="store_true")
     parser.add_argument("--jobs", default="2")
     parser.add_argument("--out", type=Path, help="Keep the results here.")
     arguments = parser.parse_args()
-    folder, environment = arguments.reference / "cd4-diagnoses", dict(os.environ)
-    print(f"The goal is {TOOL_SECONDS / 10:.0f} s, a tenth of the tool's time.")
+    folder, environment = arguments.reference.resolve(), dict(os.environ)
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.cold:
             environment["HIVBAYES_CACHE"] = f"{scratch}/code"
             environment["PYTENSOR_FLAGS"] = f"base_compiledir={scratch}/pytensor"
-        for name, number in RUNS[:1] * arguments.cold + RUNS:
-            out = (arguments.out or Path(scratch)) / Path(name).stem
-            command = [sys.executable, "-m", "hivbayes", "diagnoses", str(folder / name), "--out", str(out)]
-            print(f"{name}: {timed([*command, '--jobs', arguments.jobs], environment)}", flush=True)
-            tool = pd.read_csv(folder / f"ecdc_test{number}_tool_results.csv", index_col="year")
-            compare(hivbayes.load(out), tool)
+
+        def run(name: str, out: Path, **more: str) -> str:
+            command = [sys.executable, "-m", "hivbayes", "diagnoses", str(folder / name), *RUNS[name]]
+            return timed(
+                [*command, "--retries", "0", "--jobs", arguments.jobs, "--out", str(out)], environment | more
+            )
+
+        first = next(iter(RUNS))
+        for _ in range(2 if arguments.earlier else 0):
+            took = run(first, Path(scratch, "earlier"), PYTHONPATH=str(arguments.earlier.resolve()))
+            print(f"earlier release: {took}", flush=True)
+        for name in [first] * arguments.cold + list(RUNS):
+            out = (arguments.out or Path(scratch)).resolve() / Path(name).stem
+            print(f"{name}: {run(name, out)}", flush=True)
+            result = hivbayes.load(out)
+            print("  " + "; ".join(map(str, result.checks)))
+            print(f"  last infections: {result.select('infections').iloc[-1].round().tolist()}", flush=True)
+            if name.endswith(".zip"):
+                compare(
+                    result, pd.read_csv(folder / name.replace(".zip", "_tool_results.csv"), index_col="year")
+                )
 
 
 if __name__ == "__main__":
