@@ -24,6 +24,8 @@ def panels(
             draws = result.draws(quantity)
             bands(axes, draws.sel(group=group) if "group" in draws.dims else draws, result.level)
         baseline(axes, classical, "Least squares")
+        if len(stored := result.select(quantity, "stored", group)):
+            baseline(axes, stored, "EPP's fit, stored in the file", 1)
         if marks:
             marks(axes, group)
         axes.set_ylim(bottom=0)

@@ -22,11 +22,11 @@ def refuse(table: Table, wrong: pd.Series, column: str, message: str) -> None:
         raise table.error(message, row=wrong.idxmax(), column=column)
 
 
-def measured_samples(table: Table, warnings: list[str]) -> pd.DataFrame:
-    """The usable rows of a table of prevalence_pct among n people, by group, site and year."""
+def measured_samples(table: Table, warnings: list[str], *keys: str) -> pd.DataFrame:
+    """The usable rows of a table of prevalence_pct among n people, by group, site, year and any `keys`."""
     if len(table.frame) > MOST_ROWS:
         raise table.error(f"more than {MOST_ROWS:,} rows, the limit. Pool small sites, or use --by.")
-    table.require_unique("group", "site", "year", "used")
+    table.require_unique("group", "site", "year", "used", *keys)
     rows = measured(table, warnings)
     if rows.empty:
         raise table.error("no row is both used and has a prevalence. Fill in at least two years.")

@@ -33,7 +33,9 @@ class Inputs:
 
     @property
     def tables(self) -> list[Table]:
-        return [self.main, *self.others.values()]
+        """A further table that came out of the main one's file, and has no notes, is not listed again."""
+        own = self.name, self.checksum, ()
+        return [self.main, *(t for t in self.others.values() if (t.name, t.checksum, t.notes) != own)]
 
     def split(self, column: str) -> dict[str, "Inputs"]:
         """A further table that lacks the column serves every part; one that has it gives each its rows."""

@@ -30,7 +30,7 @@ def cautions(groups: Sequence[Group], options: EppOptions, points: Sequence[np.n
         )
     if len(groups) > 1 and not groups[0].sized:
         yield "There is no national sum, because the groups' sizes are unknown. Give them with --demography."
-    if groups[0].years[-1] > _ART_ERA and not any(group.coverage.any() for group in groups):
+    if groups[0].years[-1] > _ART_ERA and not any(group.treats for group in groups):
         yield (
             "Nobody is taken to be on treatment. Where ART keeps people alive, this overstates deaths and "
             "the incidence that sustains prevalence. Give coverage with --art."
@@ -59,16 +59,29 @@ def inaccuracy(error: float) -> Iterator[str]:
 
 def misfits(groups: Sequence[Group], posterior: xr.Dataset) -> Iterator[str]:
     """Years whose survey, or whose sites taken together, lie far from the fitted curve."""
-    needed = ["prevalence_pct", "site_effect", "site_bias", "extra_variance"]
+    needed = [
+        "prevalence_pct",
+        "site_effect",
+        "site_bias",
+        "routine_offset",
+        "extra_variance",
+        "census_variance",
+    ]
     medians, seen = posterior[needed].median(("chain", "draw")), 0
+    cure = "--curve r-spline" if {"turn_year", "start_year"} & set(posterior) else "more --splines"
     for group in groups:
         own = medians.sel(group=group.name, fitted_group=group.name)
-        level = pd.Series(ndtri(own["prevalence_pct"].to_numpy() / 100), group.years)
+        level = pd.Series(ndtri(share := own["prevalence_pct"].to_numpy() / 100), group.years)
+        pregnant = pd.Series(ndtri((share / group.pregnant_ratio).clip(max=1 - 1e-9)), group.years)
         codes, names = pd.factorize(group.sites["site"])
         effects, seen = own["site_effect"].to_numpy()[seen : seen + len(names)], seen + len(names)
         sites, surveys = group.sites.reset_index(), group.surveys.reset_index()
-        weight = 1 / (sites["variance"] + float(own["extra_variance"]))
-        gaps = sites["probit"] - sites["year"].map(level) - float(own["site_bias"]) - effects[codes]
+        census = group.tested("census")
+        weight = 1 / (sites["variance"] + np.where(census, own["census_variance"], own["extra_variance"]))
+        offsets = (1 - census) * float(own["site_bias"]) + group.tested("routine") * float(
+            own["routine_offset"]
+        )
+        gaps = sites["probit"] - sites["year"].map(pregnant) - offsets - effects[codes]
         scores = {
             "sites": (gaps * weight).groupby(sites["year"]).sum()
             / weight.groupby(sites["year"]).sum() ** 0.5,
@@ -80,6 +93,5 @@ def misfits(groups: Sequence[Group], posterior: xr.Dataset) -> Iterator[str]:
             if years := [str(year) for year in score.index[score.abs() > 3.5]]:
                 yield (
                     f"The curve for {named([group])} misses the {kind} of {', '.join(years)} by more than "
-                    "3.5 standard errors, so its intervals are too narrow. Check those data, or try "
-                    f"{'more --splines' if 'coefficients' in posterior else '--curve r-spline'}."
+                    f"3.5 standard errors, so its intervals are too narrow. Check those data, or try {cure}."
                 )

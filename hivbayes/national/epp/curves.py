@@ -1,23 +1,39 @@
-"""From a curve's parameters to the arguments of its equations, and the priors of those parameters.
+"""The curves of the transmission rate, and the priors of their parameters.
 
 Every function takes NumPy arrays, with leading axes of draws, or PyTensor variables: `xp` is the module.
 """
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
 
-from hivbayes.national.epp.data import Group
+from hivbayes.distributions.priors import Prior, lognormal, normal
+from hivbayes.national.epp.data import KNOT_YEARS, Group
+from hivbayes.national.epp.equations import CLASSIC, FIRST_STAGE
 from hivbayes.ode.hiv_stages import STAGES
 
-type Arguments = tuple[Any, Any, Any]  # initial state, constants, transmission rate
+type Classic = tuple[Any, Any, Any]  # initial state, constants, transmission rate
 
 _EDGE = 0.7
 
 # sites
 EXTRA_VARIANCE_MEAN = 0.015
 SITE_VARIANCE_SHAPE, SITE_VARIANCE_SCALE, MOST_SITE_VARIANCE = 0.58, 1 / 93, 0.3
+
+# r-hybrid
+LOGISTIC = {
+    "first_rate": lognormal(0.35, 0.5),
+    "settled_rate": lognormal(0.09, 0.3),
+    "turn_speed": lognormal(0.2, 0.5),
+    "turn_year": normal(1993, 5),
+}
+WALK_START, PIECE_YEARS = 2003, 5
+USUAL_ENTRY = 0.06  # the most without turnover
+# The sd of the walk's steps, and of the coefficients of the spline by which ln r departs from EPP's curve.
+HYBRID_SDS = {"walk_steps": 0.06, "coefficients": 0.25}
 
 # r-spline
 MOST_TRANSMISSION = 4.0
@@ -42,6 +58,47 @@ def coefficient_means(count: int) -> np.ndarray:
     return np.linspace(FIRST_COEFFICIENT, LAST_COEFFICIENT, count)
 
 
+def logistic_priors(group: Group) -> dict[str, Prior]:
+    """EPP's, moved by the group's lag. Under turnover an epidemic needs a rate that is higher by as much."""
+    turnover = max(group.entry[: group.span].mean() - USUAL_ENTRY, 0)
+    shifts = {"first_rate": turnover, "settled_rate": turnover, "turn_speed": 0, "turn_year": group.lag}
+    return {name: replace(law, first=law.first + shifts[name]) for name, law in LOGISTIC.items()}
+
+
+def hybrid_basis(years: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The matrices from the logistic curve, the walk's steps and the spline, to ln r at year ends.
+
+    Over the five years from 2003, the changes of the walk gradually take the place of the logistic's.
+    """
+    ends, start = years[:-1] + 1.0, WALK_START + lag
+    walking = np.clip((ends - 0.5 - start) / PIECE_YEARS, 0, 1) * (ends > ends[0])
+    piece = np.maximum(ends - 0.5 - max(start, years[0]), 0) // PIECE_YEARS
+    pieces = max(years[-1] - WALK_START - 1, 0) // PIECE_YEARS + 1  # the same for every lag
+    changes = np.diff(np.eye(len(ends)), axis=0, prepend=0)
+    steps = (piece[:, None] == np.arange(pieces)) * walking[:, None] / PIECE_YEARS**0.5
+    knots = -(-len(ends) // KNOT_YEARS)
+    spline = spline_basis(knots * KNOT_YEARS, knots + 3)[: len(ends)]
+    return ((1 - walking)[:, None] * changes).cumsum(axis=0), steps.cumsum(axis=0), spline
+
+
+def hybrid_values(scores: np.ndarray, group: Group, pieces: int) -> dict[str, np.ndarray]:
+    """The parameters of `LOGISTIC` and of `HYBRID_SDS` that have these standard scores, on the last axis."""
+    first, *others = np.split(scores, np.cumsum([len(LOGISTIC), pieces]), axis=-1)
+    values = {name: sd * part for (name, sd), part in zip(HYBRID_SDS.items(), others, strict=True)}
+    for (name, law), score in zip(logistic_priors(group).items(), first.T, strict=True):
+        shift = law.second * score
+        values[name] = law.first * np.exp(shift) if law.kind == "lognormal" else law.first + shift
+    return values
+
+
+def hybrid_transmission(value: Callable[[str], Any], ends: Any, basis: Sequence[Any], xp: Any = np) -> Any:
+    """r at the `ends` of years. `value` gives a parameter by its name."""
+    first, settled, speed, turn = (value(name)[..., None] for name in LOGISTIC)
+    curve = xp.log(first) + xp.log(settled / first) * (1 + xp.tanh(speed * (ends - turn) / 2)) / 2
+    terms = zip([curve, *map(value, HYBRID_SDS)], basis, strict=True)
+    return xp.exp(sum(xp.dot(term, matrix.T) for term, matrix in terms))
+
+
 def spline_basis(span: int, count: int) -> np.ndarray:
     """Evenly spaced cubic B-splines, at the middle of each of `span` years."""
     knots = np.arange(-3, count + 1) * span / (count - 3)
@@ -64,7 +121,7 @@ def spline_transmission(coefficients: Any, basis: Any, xp: Any = np) -> Any:
     return MOST_TRANSMISSION / (1 + xp.exp(-xp.dot(coefficients, basis.T)))
 
 
-def spline_log_seed(anchor: Any, transmission: Any, weights: Any) -> Any:
+def anchored_log_seed(anchor: Any, transmission: Any, weights: Any) -> Any:
     """The seed from which prevalence grows to about exp(`anchor`) by the time of the data.
 
     The data fix that level closely, and the seed and the early rates hardly at all. Sampling the level in
@@ -74,11 +131,6 @@ def spline_log_seed(anchor: Any, transmission: Any, weights: Any) -> Any:
     return anchor - ((transmission - removal) * weights).sum(axis=-1)
 
 
-def spline_arguments(log_seed: Any, transmission: Any, rate: Any, xp: Any = np) -> Arguments:
-    seed = 1 / (1 + xp.exp(-log_seed))
-    return seed[..., None] * np.eye(STAGES + 2)[0], xp.stack([rate], axis=-1), transmission
-
-
 def classic_start(takeoff: Any, growth: Any) -> Any:
     """t0, from the year in which unchecked growth would reach all at risk, which the data fix better."""
     return takeoff + np.log(CLASSIC_SEED) / growth
@@ -86,7 +138,7 @@ def classic_start(takeoff: Any, growth: Any) -> Any:
 
 def classic_arguments(
     lead: Any, growth: Any, at_risk: Any, recruitment: Any, rate: Any, entry: Any, xp: Any = np
-) -> Arguments:
+) -> Classic:
     """An epidemic that grows at the rate `growth` and has infected 0.25% of those at risk after `lead` years.
 
     It starts on that exponential path, so that t0 moves it smoothly. r follows from the Euler-Lotka equation.
@@ -95,10 +147,5 @@ def classic_arguments(
     stays = (rate / leaving)[..., None] ** np.arange(STAGES) / leaving[..., None]
     duration = stays.sum(axis=-1)
     seed = at_risk / (1 + xp.exp(growth * lead) / CLASSIC_SEED)
-    initial = xp.dot(stays * (seed / duration)[..., None], np.eye(STAGES, STAGES + 3))
+    initial = xp.dot(stays * (seed / duration)[..., None], np.eye(STAGES, CLASSIC.states, FIRST_STAGE))
     return initial, xp.stack([rate + 0 * at_risk, at_risk, recruitment], axis=-1), 1 / (duration * at_risk)
-
-
-def yearly_inputs(transmission: Any, entry: Any, coverage: Any, xp: Any = np) -> Any:
-    zero = 0 * (transmission + entry)
-    return xp.stack([transmission + zero, entry + zero, coverage + zero], axis=-1)

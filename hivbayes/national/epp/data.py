@@ -1,53 +1,39 @@
 """Sites, surveys, demography and treatment, checked and sorted into the groups that are fitted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.national.epp import probit
+from hivbayes.national.epp import country, probit, treatment
+from hivbayes.national.epp.columns import OTHERS, SITES
 from hivbayes.national.epp.options import EppOptions
+from hivbayes.national.pjnz.archive import is_pjnz, naming, open_pjnz
 from hivbayes.national.samples import measured, measured_samples, modelled_years, refuse
-from hivbayes.ode.hiv_stages import stage_rate
-from hivbayes.results.inputs import Inputs, read_inputs
-from hivbayes.tables import Column, Table
+from hivbayes.results.inputs import Inputs, read_inputs, read_others
+from hivbayes.tables import Column, Table, read_table
 from hivbayes.tables.vocabulary import key
 
 MOST_GROUPS = 30
 DEFAULT_GROWTH, EXIT_RATE, LEAST_ENTRY = 0.02, 0.025, 0.01
-DEFAULT_START = {"r-spline": 1975, "classic": 1970}
-
-_GROUP = Column("group", "text", required=False)
-_YEAR = Column("year", "integer", minimum=1960, maximum=2100)
-_PREVALENCE = Column("prevalence_pct", minimum=0, maximum=100, missing_ok=True)
-_USED = Column("used", "flag", required=False)
-SITES = (Column("site", "text"), _YEAR, _PREVALENCE, Column("n", "count", missing_ok=True), _GROUP, _USED)
-SURVEYS = (
-    _YEAR,
-    _PREVALENCE,
-    Column("se_pct", required=False, minimum=0, maximum=50, missing_ok=True),
-    Column("n", "count", required=False, missing_ok=True),
-    _GROUP,
-    _USED,
-)
-DEMOGRAPHY = (
-    Column("population", required=False, minimum=1, maximum=1e10, missing_ok=True),
-    Column("entry_rate", required=False, minimum=0, maximum=1, missing_ok=True),
-    Column("year", "integer", required=False, minimum=1900, maximum=2200),
-    _GROUP,
-)
-ART = (_YEAR, Column("art_pct", minimum=0, maximum=100, missing_ok=True), _GROUP)
+DEFAULT_START = {"r-hybrid": 1975, "r-spline": 1975, "classic": 1970}
+DEFAULT_SURVIVAL, KNOT_YEARS = 11.0, 4
+TESTING = ("sentinel", "routine", "census")
+_SD_WITH_SURVEY, _SD_WITHOUT = 1.0, 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """One population. `years` are mid-years; `entry` and `coverage` hold between each and the next.
+    """One population. `years` are mid-years, and `entry` and `ageing` hold between each and the next.
 
-    `sites` and `surveys` have the columns year, prevalence_pct, probit and variance, and `sites` also site
-    and n. Without `sized`, `population` is an index that gives only its growth.
+    `sites` and `surveys` have the columns year, prevalence_pct, probit and variance; `sites` also site, n and
+    testing, and `surveys` incidence_pct and incidence_se_pct. Without `sized`, `population` is an index that
+    gives only its growth. `pregnant_ratio` is the group's prevalence over that of the people seen at sites.
+    `art` has a row for the end of each year. Without a `history` by CD4 stage, there are four equal stages.
+    The r-hybrid curve runs `lag` years later than EPP's.
     """
 
     name: str
@@ -57,10 +43,38 @@ class Group:
     population: np.ndarray
     sized: bool
     entry: np.ndarray
-    coverage: np.ndarray
-    stage_rate: float
+    pregnant_ratio: np.ndarray
+    ageing: pd.DataFrame
+    art: pd.DataFrame
+    history: treatment.NaturalHistory | None
+    survival_years: float
+    splines: int
     bias: float
     bias_sd: float
+    lag: int = 0
+
+    @property
+    def offset_sd(self) -> float:
+        """Of the offsets of routine testing. They are wide only where other data fix the level."""
+        compared = len(self.surveys) or (self.sites["testing"] == "sentinel").any()
+        return _SD_WITH_SURVEY if compared else _SD_WITHOUT
+
+    def tested(self, testing: str) -> np.ndarray:
+        """1 for the rows of `sites` that are of this kind, and 0 for the others."""
+        return (self.sites["testing"] == testing).to_numpy(float)
+
+    @property
+    def is_area(self) -> np.ndarray:
+        """For each site, 1 if it stands for routine testing in the whole area."""
+        return (self.sites.groupby("site", sort=False)["testing"].first() == "census").to_numpy(float)
+
+    @property
+    def measured_incidence(self) -> pd.DataFrame:
+        return self.surveys.dropna(subset="incidence_pct")
+
+    @property
+    def treats(self) -> bool:
+        return bool(self.art[["coverage", "treated"]].to_numpy().any())
 
     @property
     def data_years(self) -> np.ndarray:
@@ -79,18 +93,25 @@ class Surveillance:
 
 
 def read(source: Any, options: EppOptions, extra: Sequence[Column] = ()) -> Inputs:
-    others = {
-        "surveys": (options.surveys, SURVEYS),
-        "demography": (options.demography, DEMOGRAPHY),
-        "art": (options.art, ART),
-    }
-    return read_inputs(source, SITES, others, options, extra)
+    """A table that an option names takes the place of the PJNZ file's own."""
+    layouts = {name: (getattr(options, name), columns) for name, columns in OTHERS.items()}
+    if not is_pjnz(source):
+        return read_inputs(source, SITES, layouts, options, extra)
+    file, given = open_pjnz(source), read_others(layouts, options, extra)
+    with naming(file.name):
+        frames, notes = country.tables(file, replaced=list(given))
+        sites = read_table(frames.pop("sites"), [*SITES, *extra], options)
+    main = replace(sites, name=file.name, checksum=file.checksum, notes=notes)
+    own = {name: Table(frame, file.name, file.checksum) for name, frame in frames.items()}
+    return Inputs(main, own | given)
 
 
 def prepare(inputs: Inputs, options: EppOptions) -> Surveillance:
     warnings: list[str] = []
     table = inputs.main
-    sites = _sites(table, warnings)
+    sites = _until(_sites(table, warnings), options.end)
+    if sites.empty:
+        raise table.error(f"no site has data by {options.end}. Give a later --end.")
     names = list(dict.fromkeys(sites["group"]))
     if len(names) > MOST_GROUPS:
         raise table.error(f"{len(names)} groups are more than {MOST_GROUPS}. Fit them with --by group.")
@@ -100,13 +121,24 @@ def prepare(inputs: Inputs, options: EppOptions) -> Surveillance:
     if options.representative and names == [""]:
         raise InputError("--representative names groups, but the sites have none. Give --bias 0 instead.")
 
-    surveys = dict.fromkeys(names, sites.iloc[:0])
+    surveys = dict.fromkeys(names, sites.iloc[:0].assign(incidence_pct=np.nan, incidence_se_pct=np.nan))
     if other := inputs.others.get("surveys"):
-        surveys = _by_group(other, _surveys(other, warnings), names, warnings, shared=False)
+        surveys = _by_group(
+            other, _until(_surveys(other, warnings), options.end), names, warnings, shared=False
+        )
     observed = pd.concat([sites, *surveys.values()])["year"]
-    years = modelled_years(observed, options.start, DEFAULT_START[options.curve], options.forecast)
+    usual_start, representative = DEFAULT_START[options.curve], set(options.representative)
+    if stated := inputs.others.get("groups"):
+        usual_start = usual_start if options.curve == "classic" else int(stated.frame["start"].min())
+        keyed = stated.frame[stated.frame["representative"]]
+        representative |= set(keyed.get("group", [""] * len(keyed)))
+    years = modelled_years(observed, options.start, usual_start, options.forecast)
     demography = _demography(inputs.others.get("demography"), names, years, warnings)
-    coverage = _coverage(inputs.others.get("art"), names, years, warnings)
+    sizes = {name: parts[0] for name, parts in demography.items()}
+    art = _art(inputs.others.get("art"), sizes, demography[names[0]][1], sites, surveys, warnings)
+    history = treatment.natural_history(other) if (other := inputs.others.get("natural_history")) else None
+    if history is None and any("cd4_threshold" in rows for rows in art.values()):
+        warnings.append("cd4_threshold goes unused without CD4 stages. Give them with --natural-history.")
     groups = []
     for name in names:
         own = sites[sites["group"] == name]
@@ -116,10 +148,13 @@ def prepare(inputs: Inputs, options: EppOptions) -> Surveillance:
             surveys[name],
             years,
             *demography[name],
-            coverage[name],
-            stage_rate(options.survival_years),
-            bias=0.0 if name in options.representative else options.bias,
-            bias_sd=options.bias_sd or (1.0 if len(surveys[name]) else 0.15),
+            _ageing(inputs.others.get("ageing"), years),
+            treatment.yearly_treatment(art[name], years, sizes[name]),
+            None if options.curve == "classic" else history,
+            options.survival_years or (history.median if history else DEFAULT_SURVIVAL),
+            options.splines or _spline_count(int(observed.max() - years[0])),
+            bias=0.0 if name in representative else options.bias,
+            bias_sd=options.bias_sd or (_SD_WITH_SURVEY if len(surveys[name]) else _SD_WITHOUT),
         )
         whose = f"group {name!r}" if name else "the file"
         if len(group.data_years) < 2:
@@ -127,13 +162,27 @@ def prepare(inputs: Inputs, options: EppOptions) -> Surveillance:
         if not (own["prevalence_pct"].any() or surveys[name]["prevalence_pct"].any()):
             raise table.error(f"nobody in {whose} tested positive: there is no epidemic to fit. Remove it.")
         groups.append(group)
-    return Surveillance(tuple(groups), tuple(warnings))
+    return Surveillance(tuple(groups), tuple(dict.fromkeys(warnings)))
+
+
+def _spline_count(span: int) -> int:
+    """Knots that lie further apart cannot follow the fall of r, and flatten the peak of incidence."""
+    return int(np.clip(3 + round(span / KNOT_YEARS), 7, 20))
+
+
+def _until(rows: pd.DataFrame, end: int | None) -> pd.DataFrame:
+    return rows if end is None else rows[rows["year"] <= end]
 
 
 def _sites(table: Table, warnings: list[str]) -> pd.DataFrame:
-    rows = measured_samples(table, warnings)
+    rows = measured_samples(table, warnings, "testing")
+    testing = rows.get("testing", pd.Series("", rows.index)).str.strip().str.lower().replace("", TESTING[0])
+    refuse(table, ~testing.isin(TESTING), "testing", "write sentinel, routine or census.")
+    rows = rows.assign(group=rows.get("group", ""), testing=testing)
+    mixed = (testing == "census").groupby([rows["group"], rows["site"]]).transform("nunique") > 1
+    refuse(table, mixed, "site", "a census covers the whole area, so give it a name that no site has.")
     value, variance = probit.from_sample(rows["prevalence_pct"].to_numpy() / 100, rows["n"].to_numpy())
-    return rows.assign(group=rows.get("group", ""), probit=value, variance=variance)
+    return rows.assign(probit=value, variance=variance)
 
 
 def _surveys(table: Table, warnings: list[str]) -> pd.DataFrame:
@@ -150,7 +199,15 @@ def _surveys(table: Table, warnings: list[str]) -> pd.DataFrame:
             probit.from_error(share, error.to_numpy() / 100),
             probit.from_sample(share, tested.to_numpy()),
         )
-    return rows.assign(probit=value, variance=variance)
+    rate, spread = (rows.get(name, rows["year"] * np.nan) for name in ("incidence_pct", "incidence_se_pct"))
+    usable = (rate > 0) & (spread > 0)
+    if unusable := int((rate.notna() & ~usable).sum()):
+        warnings.append(
+            f"{table.name}: incidence was left out where it is 0 or has no incidence_se_pct ({unusable})."
+        )
+    return rows.assign(
+        probit=value, variance=variance, incidence_pct=rate.where(usable), incidence_se_pct=spread
+    )
 
 
 def _by_group(
@@ -170,7 +227,7 @@ def _by_group(
     spellings = {key(name): name for name in names}
     labels = rows["group"].map(lambda label: label if label in names else spellings.get(key(label)))
     if strays := list(dict.fromkeys(rows["group"][labels.isna()])):
-        if labels.isna().all():
+        if labels.isna().all() and not table.name.lower().endswith(".pjnz"):
             raise table.error(str(unknown_name("group", strays[0], names)), row=rows.index[0], column="group")
         warnings.append(f"{table.name}: {', '.join(strays)} has no sites, and is in no estimate or sum.")
     return {name: rows[labels == name] for name in names}
@@ -193,12 +250,14 @@ def _population(rows: pd.DataFrame, years: np.ndarray) -> np.ndarray | None:
 
 def _demography(
     table: Table | None, names: list[str], years: np.ndarray, warnings: list[str]
-) -> dict[str, tuple[np.ndarray, bool, np.ndarray]]:
-    """Each group's population, whether that was given, and its entry rate."""
+) -> dict[str, tuple[np.ndarray, bool, np.ndarray, np.ndarray]]:
+    """Each group's population, whether that was given, its entry rate, and its ratio to pregnant women."""
     parts = dict.fromkeys(names, pd.DataFrame())
     if table:
-        if "population" not in table and "entry_rate" not in table:
-            raise table.error("no column for 'population' or 'entry_rate'. Give one or both.")
+        if not {"population", "entry_rate", "pregnant_ratio"} & set(table.frame):
+            raise table.error(
+                "no column for 'population', 'entry_rate' or 'pregnant_ratio'. Give one or more."
+            )
         if "group" not in table and "year" not in table and len(table.frame) > 1:
             raise table.error("several rows, but no column 'year' or 'group' to tell them apart. Add one.")
         table.require_unique("group", "year")
@@ -214,28 +273,53 @@ def _demography(
     for name in names:
         known, rates = _series(parts[name], "entry_rate")
         entry = np.interp(years[1:] - 0.5, known, rates) if len(known) else implied
-        result[name] = sizes.get(name, index), bool(sizes), entry
+        known, ratios = _series(parts[name], "pregnant_ratio")
+        ratio = np.interp(years, known, ratios) if len(known) else np.ones(len(years))
+        result[name] = sizes.get(name, index), bool(sizes), entry, ratio
     return result
 
 
-def _coverage(
-    table: Table | None, names: list[str], years: np.ndarray, warnings: list[str]
-) -> dict[str, np.ndarray]:
-    """Coverage is that at the year's end: half-way between two mid-years."""
-    result = {name: np.zeros(len(years) - 1) for name in names}
+def _ageing(table: Table | None, years: np.ndarray) -> pd.DataFrame:
+    rows = table.frame if table else pd.DataFrame({"year": [0], "entrants": 0.0, "exit": 0.0})
+    return pd.DataFrame(
+        {name: np.interp(years[:-1], rows["year"], rows[name]) for name in ("entrants", "exit")}
+    )
+
+
+def _art(
+    table: Table | None,
+    sizes: dict[str, np.ndarray],
+    sized: bool,
+    sites: pd.DataFrame,
+    surveys: dict[str, pd.DataFrame],
+    warnings: list[str],
+) -> dict[str, pd.DataFrame]:
+    """Each group's rows. Numbers on ART that are for all groups together are shared among them."""
     if table is None:
-        return result
+        return dict.fromkeys(sizes, pd.DataFrame({"year": []}))
     table.require_unique("group", "year")
-    if 0 < table.frame["art_pct"].max() <= 1:
+    if "art_pct" not in table and "on_art" not in table:
+        raise table.error("no column for 'art_pct' or 'on_art'. Give one.")
+    amounts = table.frame.reindex(columns=["art_pct", "on_art"])
+    if not sized and (amounts["on_art"].notna() & amounts["art_pct"].isna()).any():
+        raise table.error("on_art counts people, so the population is needed. Give it with --demography.")
+    if 0 < amounts["art_pct"].max() <= 1:
         warnings.append(f"{table.name}: coverage is never above 1%. Check that it is a percentage.")
-    for name, rows in _by_group(table, table.frame, names, warnings, shared=True).items():
+    parts = _by_group(table, table.frame, list(sizes), warnings, shared=True)
+    for name, rows in parts.items():
         known, coverage = _series(rows, "art_pct")
-        if not len(known):
-            raise table.error(f"no art_pct for {name or 'any year'}. Give it, as 0 if nobody is treated.")
-        if coverage[0] > 5:
+        counted = _series(rows, "on_art")[0]
+        if not len(known) + len(counted):
+            given = "art_pct" if "art_pct" in table else "on_art"
+            raise table.error(f"no {given} for {name or 'any year'}. Give it, as 0 if nobody is treated.")
+        if len(known) and coverage[0] > 5 and not (counted < known[0]).any():
             warnings.append(
                 f"{table.name}: coverage begins at {coverage[0]:g}% in {known[0]:.0f}, and is taken as 0 "
                 "before. Add the earlier years."
             )
-        result[name] = np.interp(years[:-1], known, coverage / 100, left=0)
-    return result
+    if "on_art" in table and "group" not in table:
+        surveyed = pd.concat(rows.assign(group=name) for name, rows in surveys.items())
+        latest = {name: size[-1:] for name, size in sizes.items()}
+        shares = treatment.shares_of_treatment(latest, sites, surveyed)
+        return {name: rows.assign(on_art=rows["on_art"] * shares[name][0]) for name, rows in parts.items()}
+    return parts

@@ -1,6 +1,7 @@
 """The report of `epp`, drawn from a result alone."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,17 @@ from hivbayes.plotting import POSTERIOR, new_figure, year_axis
 from hivbayes.results import Plot, Result, Section
 
 _COUNTS = {"Living with HIV": "living_with_hiv", "New infections": "infections", "HIV deaths": "deaths"}
+_SCORES = -1.96, 0, 1.96
+_TESTING: dict[str, dict[str, Any]] = {
+    "sentinel": {"label": "Sites", "marker": "o"},
+    "routine": {"label": "Routine testing at sites", "marker": "^", "markersize": 2.5},
+    "census": {
+        "label": "Routine testing in the whole area",
+        "marker": "D",
+        "markersize": 2.5,
+        "color": "0.25",
+    },
+}
 _PARAMETERS = {
     "start_year": "Start year, t0",
     "transmission_rate": "Transmission rate, r",
@@ -20,6 +32,7 @@ _PARAMETERS = {
     "recruitment": "Recruitment, phi",
     "survival_years": "Median survival without ART, years",
     "site_bias": "Bias of the sites, probits",
+    "routine_offset": "Routine testing over sentinel surveys, probits",
 }
 
 
@@ -43,7 +56,13 @@ def sections(result: Result) -> list[Section]:
             "incidence",
             "New infections in the twelve months to mid-year, per 100 uninfected adults. Least squares "
             "always fits the four-parameter curve.",
-            partial(panels, result, by_group("incidence_pct"), "Incidence (% a year)"),
+            partial(
+                panels,
+                result,
+                by_group("incidence_pct"),
+                "Incidence (% a year)",
+                marks=partial(_incidence, result),
+            ),
         ),
     ]
     if (rows["quantity"] == "living_with_hiv").any():
@@ -70,14 +89,26 @@ def _rows(table: pd.DataFrame, group: str) -> pd.DataFrame:
 
 def _data(result: Result, axes: Axes, group: str) -> None:
     sites, surveys = (_rows(result.tables[name], group) for name in ("sites", "surveys"))
-    for _, site in sites.sort_values("year").groupby("site"):
-        style = {"color": "0.55", "linewidth": 0.4, "markersize": 1.5, "zorder": 1}
-        axes.plot(site["year"], site["prevalence_pct"], "o-", label="Sites", **style)  # type: ignore[arg-type]
+    sites = sites.assign(testing=sites.get("testing", "sentinel"))
+    for (_, testing), site in sites.sort_values("year").groupby(["site", "testing"]):
+        style: dict[str, Any] = {"color": "0.55", "linewidth": 0.4, "markersize": 1.5, "zorder": 1}
+        axes.plot(site["year"], site["prevalence_pct"], **style | _TESTING[str(testing)])
     if len(surveys):
-        lower, upper = (100 * ndtr(surveys["probit"] + z * surveys["probit_sd"]) for z in (-1.96, 1.96))
-        axes.vlines(surveys["year"], lower, upper, color="black", linewidth=1, zorder=5)
-        label = "Surveys, with 95% interval"
-        axes.plot(surveys["year"], surveys["prevalence_pct"], "ks", markersize=3, label=label, zorder=5)
+        lower, _, upper = (100 * ndtr(surveys["probit"] + z * surveys["probit_sd"]) for z in _SCORES)
+        _intervals(axes, surveys["year"], lower, surveys["prevalence_pct"], upper)
+
+
+def _incidence(result: Result, axes: Axes, group: str) -> None:
+    surveys = _rows(result.tables["surveys"], group)
+    if "incidence_pct" in surveys and len(rows := surveys.dropna(subset="incidence_pct")):
+        rate, spread = rows["incidence_pct"], rows["incidence_se_pct"]
+        _intervals(axes, rows["year"], *(rate * np.exp(z * spread / rate) for z in _SCORES))
+
+
+def _intervals(axes: Axes, years: pd.Series, *values: pd.Series) -> None:
+    lower, middle, upper = values
+    axes.vlines(years, lower, upper, color="black", linewidth=1, zorder=5)
+    axes.plot(years, middle, "ks", markersize=3, label="Surveys, with 95% interval", zorder=5)
 
 
 def _residuals(result: Result) -> Figure:

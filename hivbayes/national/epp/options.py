@@ -1,41 +1,57 @@
 """The options of `epp`."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from hivbayes.distributions.priors import Prior, lognormal
-from hivbayes.results import Names, Options, TableOption
+from hivbayes.results import Names, TableOption
+from hivbayes.results.options import ForecastOptions
 
 
-class EppOptions(Options):
-    curve: Literal["r-spline", "classic"] = Field(
-        default="r-spline",
-        description="A transmission rate that changes smoothly, or the four-parameter model.",
+class EppOptions(ForecastOptions):
+    curve: Literal["r-hybrid", "r-spline", "classic"] = Field(
+        default="r-hybrid",
+        description="A transmission rate that falls and then drifts, or a smooth one; or the classic model.",
     )
     surveys: TableOption | None = Field(
         default=None,
-        description="Population surveys: year, prevalence_pct, se_pct or n; optional group, used.",
+        description="Population surveys: year, prevalence_pct, se_pct or n; optional "
+        "incidence_pct with incidence_se_pct, group, used.",
     )
     demography: TableOption | None = Field(
-        default=None, description="Adults aged 15-49: population, entry_rate or both; optional group, year."
+        default=None,
+        description="Adults aged 15-49: population, entry_rate or pregnant_ratio; optional group, year.",
     )
     art: TableOption | None = Field(
-        default=None, description="Adults with HIV who are on treatment: year, art_pct; optional group."
+        default=None,
+        description="Adults on treatment: year, and art_pct or on_art; optional cd4_threshold, group.",
+    )
+    natural_history: TableOption | None = Field(
+        default=None,
+        description="Progression and mortality by CD4 stage. Default: a PJNZ file's, or four equal stages.",
     )
     start: int | None = Field(
         default=None,
         ge=1950,
         le=2100,
-        description="First year of the epidemic. Default: 1975 for r-spline and 1970 for classic.",
+        description="First year of the epidemic. Default: a PJNZ file's, or 1975; 1970 for classic.",
     )
+    end: int | None = Field(default=None, description="Last year of the data to use.")
     forecast: int = Field(
         default=5, ge=0, le=30, description="Years to project beyond the last year of data."
     )
-    splines: int = Field(
-        default=7, ge=4, le=20, description="Number of cubic B-splines in the r-spline curve."
+    splines: int | None = Field(
+        default=None,
+        ge=4,
+        le=20,
+        description="Number of cubic B-splines; implies r-spline. Default: a knot every four years.",
     )
-    survival_years: float = Field(default=11, ge=5, le=20, description="Median survival with untreated HIV.")
+    survival_years: float | None = Field(
+        default=None,
+        ge=5,
+        le=20,
+        description="Median survival with untreated HIV. Default: that of the CD4 stages, or 11.",
+    )
     survival_sd: float = Field(
         default=0.1, ge=0, le=0.3, description="Prior sd of its logarithm; 0 fixes it."
     )
@@ -56,6 +72,15 @@ class EppOptions(Options):
         description="Groups whose sites sample the group itself, so that their bias is centred on 0.",
     )
 
-    @property
-    def survival(self) -> Prior:
-        return lognormal(self.survival_years, self.survival_sd)
+    @model_validator(mode="before")
+    @classmethod
+    def _splines_imply_their_curve(cls, values: Any) -> Any:
+        return {"curve": "r-spline", **values} if values.get("splines") is not None else values
+
+    @model_validator(mode="after")
+    def _nothing_goes_unused(self) -> Self:
+        if self.splines and self.curve == "r-hybrid":
+            raise ValueError("--splines belongs to r-spline. Leave out --splines or --curve")
+        if self.natural_history is not None and self.curve == "classic":
+            raise ValueError("The classic curve has no CD4 stages. Leave out --natural-history or --curve")
+        return self

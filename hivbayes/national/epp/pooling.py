@@ -15,7 +15,7 @@ from hivbayes.sampling import Check, Fit, Plan, Tuning, sample
 from hivbayes.sampling.checks import check_convergence
 
 _TUNING = Tuning("low_rank", target_accept=0.93, jitter=0.5)
-_ROWS = {"sites": "site_row", "surveys": "survey_row"}
+_ROWS = {"sites": "site_row", "surveys": "survey_row", "survey_incidence": "incidence_row"}
 
 
 def _seed(group: Group, options: EppOptions) -> int:
@@ -72,8 +72,8 @@ def sample_groups(groups: Sequence[Group], options: EppOptions) -> Fit:
 def integration_error(group: Group, fit: Fit, options: EppOptions) -> float:
     """The largest relative gap to an adaptive solver, in a few of the group's draws."""
     draws = fit.posterior.sel(fitted_group=group.name)
-    system, solving = projection.arguments(group, draws.isel(chain=[0]), _seed(group, options))
-    return system.check(*solving, draws=6).error
+    course, solving = projection.arguments(group, draws.isel(chain=[0]), _seed(group, options))
+    return course.system.check(*solving, draws=6).error
 
 
 def _pool(groups: Sequence[Group], fits: Sequence[Fit]) -> Fit:
@@ -133,6 +133,10 @@ def _badness(check: Check) -> tuple[bool, float]:
     return not check.passed, -check.value if check.name.startswith("ess") else check.value
 
 
+def site_label(group: str, site: str) -> str:
+    return f"{group}/{site}" if group else site
+
+
 def _within(name: str, text: str) -> str:
     return f"{name}: {text}" if name else text
 
@@ -160,9 +164,7 @@ def _joined(groups: Sequence[Group], parts: Sequence[xr.Dataset]) -> xr.Dataset:
     """The groups' draws side by side. Their parameters lie along `fitted_group`."""
     names, yearly = [group.name for group in groups], _yearly(groups, parts)
     effects = [
-        part["site_effect"].assign_coords(
-            site=[f"{name}/{site}" if name else site for site in part["site"].data]
-        )
+        part["site_effect"].assign_coords(site=[site_label(name, site) for site in part["site"].data])
         for name, part in zip(names, parts, strict=True)
     ]
     parameters = xr.concat([part.drop_dims("site").drop_vars(list(yearly)) for part in parts], "fitted_group")

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from hivbayes.national.epp import curves
+from hivbayes.national.epp.course import Course
 from hivbayes.national.epp.data import Group
-from hivbayes.national.epp.equations import CLASSIC, DEATHS, INFECTIONS, SPLINE
-from hivbayes.ode import System
-from hivbayes.ode.hiv_stages import STAGES, stage_rate
+from hivbayes.national.epp.equations import DEATHS, INFECTIONS, PREVALENCE
+from hivbayes.ode.hiv_stages import stage_rate
 
 RATES = ("prevalence_pct", "incidence_pct")
 COUNTS = ("living_with_hiv", "infections", "deaths")
@@ -17,11 +17,11 @@ COUNTS = ("living_with_hiv", "infections", "deaths")
 type Series = Mapping[str, np.ndarray]
 
 
-def yearly(states: np.ndarray, population: np.ndarray) -> Series:
+def yearly(totals: np.ndarray, population: np.ndarray) -> Series:
     """People at each mid-year, and events in the twelve months before it."""
     between = np.r_[population[0], np.sqrt(population[1:] * population[:-1])]
-    events = np.diff(states, axis=-2, prepend=states[..., :1, :]) * between[:, None]
-    living = states[..., :STAGES].sum(axis=-1) * population
+    events = np.diff(totals, axis=-2, prepend=totals[..., :1, :]) * between[:, None]
+    living = totals[..., PREVALENCE] * population
     return _with_rates(living, events[..., INFECTIONS], events[..., DEATHS], population)
 
 
@@ -39,36 +39,41 @@ def _with_rates(living: np.ndarray, infections: np.ndarray, deaths: np.ndarray, 
     return dict(zip(RATES + COUNTS, values, strict=True))
 
 
-def arguments(group: Group, posterior: xr.Dataset, seed: int) -> tuple[System, tuple[np.ndarray, ...]]:
-    """Each draw's equations over all the years. After the group's last data, ln r takes a random walk."""
+def arguments(group: Group, posterior: xr.Dataset, seed: int) -> tuple[Course, tuple[np.ndarray, ...]]:
+    """Each draw's equations over all the years."""
     draws = {str(name): variable.to_numpy() for name, variable in posterior.items()}
-    pace = stage_rate(draws["survival_years"])
-    if "coefficients" in draws:
-        basis = curves.spline_basis(group.span, draws["coefficients"].shape[-1])
-        fitted = curves.spline_transmission(draws["coefficients"], basis)
-        # Years come first, so that a longer forecast leaves a shorter one's draws as they were.
-        shape = len(group.entry) - group.span, *fitted.shape[:-1]
-        walk = np.random.default_rng([seed, 2]).normal(0, curves.DRIFT_SD, shape).cumsum(axis=0)
-        rates = np.concatenate([fitted, fitted[..., -1:] * np.exp(np.moveaxis(walk, 0, -1))], axis=-1)
-        system, (initial, constants, _) = (
-            SPLINE,
-            curves.spline_arguments(draws["log_seed"], rates, pace),
+    course = Course.of(group, len(group.entry), classic="log_seed" not in draws)
+    if "log_seed" in draws:
+        rates = _transmission(group, draws, seed)
+        return course, course.arguments(draws["log_seed"], rates, draws["survival_years"])
+    lead, pace = draws["start_year"] - group.years[0] - 0.5, stage_rate(draws["survival_years"])
+    shape_of_curve = draws["growth_rate"], draws["at_risk_share"], draws["recruitment"]
+    initial, constants, rate = curves.classic_arguments(lead, *shape_of_curve, pace, group.entry[0])
+    return course, (initial, constants, course.times, course.with_rates(rate[..., None]))
+
+
+def _transmission(group: Group, draws: Series, seed: int) -> np.ndarray:
+    """After the group's last data, ln r of the r-spline takes a random walk."""
+    if "turn_year" in draws:
+        return curves.hybrid_transmission(
+            draws.__getitem__, group.years[:-1] + 1.0, curves.hybrid_basis(group.years, group.lag)
         )
-    else:
-        lead = draws["start_year"] - group.years[0] - 0.5
-        shape_of_curve = draws["growth_rate"], draws["at_risk_share"], draws["recruitment"]
-        initial, constants, rate = curves.classic_arguments(lead, *shape_of_curve, pace, group.entry[0])
-        system, rates = CLASSIC, rate[..., None]
-    return system, (initial, constants, group.years, curves.yearly_inputs(rates, group.entry, group.coverage))
+    coefficients = draws["coefficients"]
+    fitted = curves.spline_transmission(coefficients, curves.spline_basis(group.span, coefficients.shape[-1]))
+    # Years come first, so that a longer forecast leaves a shorter one's draws as they were.
+    shape = len(group.entry) - group.span, *fitted.shape[:-1]
+    walk = np.random.default_rng([seed, 2]).normal(0, curves.DRIFT_SD, shape).cumsum(axis=0)
+    return np.concatenate([fitted, fitted[..., -1:] * np.exp(np.moveaxis(walk, 0, -1))], axis=-1)
 
 
 def project(group: Group, posterior: xr.Dataset, seed: int) -> xr.Dataset:
     """Every yearly quantity of each draw. Counts need the group's size."""
-    system, solving = arguments(group, posterior, seed)
-    series = dict(yearly(system.solve(*solving, strict=False), group.population))
+    course, solving = arguments(group, posterior, seed)
+    with np.errstate(all="ignore"):
+        series = dict(yearly(course.solve(*solving), group.population))
     if not group.sized:
         series = {name: series[name] for name in RATES}
-    if system is SPLINE:
+    if "log_seed" in posterior:
         series["transmission_rate"] = solving[-1][..., np.r_[0, : len(group.entry)], 0]
     variables = {name: (("chain", "draw", "time"), values) for name, values in series.items()}
     return xr.Dataset(variables, coords={"time": group.years.astype(str)})

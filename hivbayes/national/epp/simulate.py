@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr, ndtri
 
-from hivbayes.national.epp import curves, projection
-from hivbayes.national.epp.equations import spline_system
+from hivbayes.national.epp import projection
+from hivbayes.national.epp.equations import FIRST_STAGE, FOUR_STAGES, totals
 from hivbayes.ode.hiv_stages import stage_rate
 
-# Two steps suit these slow epidemics. The bundled files are drawn from them, whatever the fit takes.
-_SYSTEM = spline_system(2)
 YEARS = np.arange(1975, 2021)
 ART = pd.DataFrame({"year": [2002, 2005, 2010, 2015, 2020], "art_pct": [0, 6, 30, 58, 80]})
 
@@ -21,13 +19,21 @@ def epidemic(
 ) -> pd.DataFrame:
     """The truth by year, where ln r falls logistically from ln `early` to ln `late` about the year `turn`.
 
-    The demography is the default one. No spline and no classic curve is exactly this epidemic.
+    Up to 2003 this is the form of the r-hybrid curve. `from_rates` takes any other.
     """
     rates = early * (late / early) ** expit((YEARS[1:] - turn) / 3)
-    initial, constants, _ = curves.spline_arguments(np.log(seed_prevalence), rates, stage_rate(11))
+    return from_rates(rates, seed_prevalence, treated=treated)
+
+
+def from_rates(
+    rates: np.ndarray, seed_prevalence: float = 1e-5, survival_years: float = 11, *, treated: bool = True
+) -> pd.DataFrame:
+    """The truth by year, under the default demography and r in the twelve months to each of `YEARS[1:]`."""
     coverage = treated * np.interp(YEARS[:-1], ART["year"], ART["art_pct"] / 100)
-    states = _SYSTEM.solve(initial, constants, YEARS, curves.yearly_inputs(rates, 0.045, coverage))
-    series = projection.yearly(states, np.exp(0.02 * (YEARS - YEARS[0])))
+    inputs = np.column_stack(np.broadcast_arrays(rates, 0.045, coverage, 0))
+    initial = seed_prevalence * np.eye(FOUR_STAGES.states)[FIRST_STAGE]
+    states = FOUR_STAGES.solve(initial, [stage_rate(survival_years)], YEARS, inputs)
+    series = projection.yearly(states @ totals(FOUR_STAGES), np.exp(0.02 * (YEARS - YEARS[0])))
     return pd.DataFrame({name: series[name] for name in projection.RATES}, index=YEARS)
 
 

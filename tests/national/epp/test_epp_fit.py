@@ -16,6 +16,7 @@ from hivbayes.sampling.checks import diagnose
 from hivbayes.sampling.target import build_target
 
 SHORT = {"draws": 400, "tune": 400, "jobs": 1}
+RURAL = simulate.epidemic(0.56, 0.085, 1995.5)
 
 
 @pytest.fixture(scope="module")
@@ -29,19 +30,76 @@ def groups(demo, root):
     return data.prepare(data.read(root / "data/simulated_epp_sites.csv", options), options).groups
 
 
-@pytest.mark.parametrize(("quantity", "error"), [("prevalence_pct", 0.1), ("incidence_pct", 0.15)])
-def test_a_simulated_epidemic_is_recovered(demo, quantity, error):
-    """Neighbouring years miss together, so coverage is counted over both groups, and no miss may be far."""
+def fitted(sites, surveys, **options):
+    brief = {"draws": 300, "tune": 300, "chains": 2, "jobs": 1, "retries": 0}
+    return hivbayes.analyse("epp", sites, surveys=surveys, art=simulate.ART, **brief | options)
+
+
+def without_noise(prevalence):
+    random = np.random.default_rng(0)
+    sites, surveys = simulate.simulate(prevalence, random), simulate.surveys(prevalence, random)
+    level = stats.norm.ppf(prevalence[sites["year"]] / 100)
+    return (
+        sites.assign(prevalence_pct=100 * stats.norm.cdf(level + 0.15)),
+        surveys.assign(prevalence_pct=prevalence[surveys["year"]].to_numpy()),
+    )
+
+
+def test_the_demo_passes_without_a_warning(demo):
     assert demo.converged and not demo.warnings
-    covered = []
-    for group, truth in simulate.example()["truth"].query("1992 <= year <= 2016").groupby("group"):
-        years, true = truth["year"].astype(str).to_numpy(), truth[quantity].to_numpy()
-        found = demo.select(quantity, group=group).loc[years]
-        spread = demo.draws(quantity).sel(group=group, time=years).std(("chain", "draw")).to_numpy()
-        covered.append((found["lower"] <= true) & (true <= found["upper"]))
-        assert ((found["estimate"] - true).abs() < 3.5 * spread).all()
-        assert (found["estimate"] / true - 1).abs().mean() < error
-    assert np.mean(covered) >= 0.9
+
+
+def test_fresh_simulated_epidemics_are_recovered():
+    """Neighbouring years miss together, so coverage is pooled over both groups of three new draws."""
+    rows = []
+    for seed in (11, 12, 13):
+        tables = simulate.example(seed)
+        result = fitted(tables["sites"], tables["surveys"], seed=seed)
+        truth = tables["truth"].query("1992 <= year <= 2016").melt(["group", "year"], var_name="quantity")
+        posterior = result.estimates.query("method == 'posterior'")
+        rows.append(truth.assign(time=truth["year"].astype(str)).merge(posterior))
+    for quantity, error in (("prevalence_pct", 0.1), ("incidence_pct", 0.15)):
+        found = pd.concat(rows).set_index("quantity").loc[quantity]
+        assert len(found) == 150
+        assert found["value"].between(found["lower"], found["upper"]).mean() >= 0.9
+        assert (found["estimate"] / found["value"] - 1).abs().mean() < error
+
+
+def test_without_noise_the_peak_of_incidence_has_its_height():
+    result = fitted(*without_noise(RURAL["prevalence_pct"]))
+    assert result.select("incidence_pct")["estimate"].max() == pytest.approx(
+        RURAL["incidence_pct"].max(), rel=0.03
+    )
+
+
+def test_routine_testing_and_pregnant_women_do_not_bend_the_curve_and_are_forecast():
+    """From 2008 sites report routine tests, 0.2 probits higher; a census is 0.1 lower than pregnant women."""
+    sites, surveys = without_noise(RURAL["prevalence_pct"])
+    ratio = pd.Series(np.interp(RURAL.index, [1995, 2016], [0.8, 1.3]), RURAL.index)
+    census = pd.DataFrame({"site": "Area", "year": range(2011, 2017), "n": 40_000, "testing": "census"})
+    sites = pd.concat([sites.assign(testing=np.where(sites["year"] < 2008, "sentinel", "routine")), census])
+    level = stats.norm.ppf((RURAL["prevalence_pct"] / ratio)[sites["year"]] / 100)
+    offsets = sites["testing"].map({"sentinel": 0.15, "routine": 0.35, "census": -0.1}).to_numpy()
+    sites["prevalence_pct"] = 100 * stats.norm.cdf(level + offsets)
+    demography = ratio.rename_axis("year").reset_index(name="pregnant_ratio")
+    result = fitted(sites, surveys, demography=demography, hold_out=3)
+
+    found = result.select("prevalence_pct").loc["1994":"2016", "estimate"].to_numpy()
+    assert found == pytest.approx(RURAL.loc[1994:2016, "prevalence_pct"].to_numpy(), rel=0.05)
+    assert result.select("routine_offset")["estimate"].item() == pytest.approx(0.2, abs=0.03)
+    assert float(result.draws("site_effect").sel(site="Area").median()) == pytest.approx(-0.1, abs=0.03)
+    held = result.tables["held_out"]
+    assert len(held) == 2 * 12 + 3 and held["inside"].all()
+    assert (held["forecast"] / held["observed"]).mean() == pytest.approx(1, abs=0.08)
+
+
+def test_a_precise_survey_of_incidence_draws_the_curve_to_it(tmp_path):
+    sites, surveys = without_noise(RURAL["prevalence_pct"])
+    measured = 1.4 * RURAL.loc[2016, "incidence_pct"]
+    surveys = surveys.assign(incidence_pct=[np.nan, np.nan, measured], incidence_se_pct=measured / 50)
+    result = fitted(sites, surveys)
+    assert result.select("incidence_pct").loc["2016", "estimate"] == pytest.approx(measured, rel=0.02)
+    assert "Incidence measured in surveys" in hivbayes.write_report(result, tmp_path).read_text()
 
 
 def test_the_nation_is_the_sum_of_independent_groups_draw_by_draw(demo):

@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 
 import hivbayes
-from hivbayes.national.epp import baseline, data, projection, simulate
+from hivbayes.national.epp import baseline, curves, data, projection, simulate
 from hivbayes.national.epp.options import EppOptions
 
 SITES = "group,site,year,prevalence_pct,n\n" + "".join(
     f"{group},a,{year},{value},300\n" for group in "UR" for year, value in ((1995, 5), (2000, 9), (2005, 8))
 )
+TESTED = "site,year,prevalence_pct,n,testing\na,1995,5,300,\na,2000,9,300,routine\n"
 
 
 @pytest.fixture
@@ -47,6 +48,10 @@ def prepare(tmp_path):
         ({"demography": "group,population\nU,1000\n"}, "no population for 'R'"),
         ({"demography": "year,population\n2000,1000\n"}, "Add a column 'group'"),
         ({"art": "group,year,art_pct\nU,2004,3\n"}, "no art_pct for R"),
+        ({"art": "year,on_art\n2004,300\n"}, "the population is needed"),
+        ({"sites": TESTED + "a,2001,4,100,monthly\n"}, "row 4.*sentinel, routine or census"),
+        ({"sites": TESTED + "a,2001,4,100,census\n"}, "a name that no site has"),
+        ({"curve": "r-hybrid", "splines": 9}, "--splines belongs to r-spline"),
     ],
 )
 def test_bad_input_is_refused_with_its_place(prepare, given, message):
@@ -80,14 +85,42 @@ def test_demography_and_treatment_are_laid_on_the_years(prepare):
     assert urban.population[urban.years == 1995] == pytest.approx(200)
     assert urban.entry[15:25].mean() == pytest.approx(np.log(2) / 10 + 0.025)
     assert rural.entry == pytest.approx(0.2)
-    assert urban.coverage[26:31] == pytest.approx([0, 0.02, 0.06, 0.1, 0.1])
+    assert urban.art["coverage"][26:31].to_numpy() == pytest.approx([0, 0.02, 0.06, 0.1, 0.1])
+
+
+def test_numbers_on_art_are_shared_by_population_times_prevalence(prepare):
+    urban, rural = prepare(
+        demography="group,population\nU,1000\nR,3000\n",
+        surveys="group,year,prevalence_pct,se_pct\nU,2004,12,1\nR,2004,4,1\n",
+        art="year,on_art\n2002,0\n2004,60\n",
+    ).groups
+    assert [group.art["treated"].iloc[-1] for group in (urban, rural)] == pytest.approx([0.03, 0.01])
+
+
+def test_splines_imply_their_curve_and_otherwise_lie_four_years_apart(prepare):
+    assert EppOptions.parse({"splines": 7}).curve == "r-spline"
+    assert [prepare(**given).groups[0].splines for given in ({"splines": 7}, {"start": 1965})] == [7, 13]
+
+
+@pytest.mark.parametrize(("turn", "seed", "moved"), [(1994, 1e-5, False), (2010, 1e-9, True)])
+def test_the_hybrid_curve_is_moved_for_a_late_epidemic_alone(prepare, turn, seed, moved):
+    truth, random = simulate.epidemic(0.62, 0.1, turn, seed)["prevalence_pct"], np.random.default_rng(2)
+    sites = simulate.simulate(truth, random, years=range(turn - 8, 2021))
+    (group,) = prepare(sites.to_csv(index=False), art=simulate.ART.to_csv(index=False)).groups
+    assert (baseline.with_lag(group).lag > 0) == moved
+
+
+def test_under_turnover_the_hybrid_curves_prior_lets_an_epidemic_persist(prepare):
+    usual, fast = prepare(demography="group,entry_rate\nU,0.045\nR,0.22\n").groups
+    assert curves.logistic_priors(usual) == curves.LOGISTIC
+    assert curves.logistic_priors(fast)["settled_rate"].first == pytest.approx(0.25)
 
 
 def test_least_squares_recovers_a_classic_curve_from_exact_data(prepare):
     years, point = np.arange(1988, 2011), np.array([18, np.log(0.55), -1.5, 1.5, 0])
     table = pd.DataFrame({"site": "a", "year": years, "prevalence_pct": 5.0, "n": 100_000})
     (group,) = prepare(table.to_csv(index=False)).groups
-    truth = projection.yearly(baseline.classic_states(group, point[None])[0], group.population)
+    truth = projection.yearly(baseline.classic_totals(group, point[None])[0], group.population)
     table["prevalence_pct"] = truth["prevalence_pct"][years - 1975]
     rows = hivbayes.analyse("epp", table, baseline_only=True, bias=0).estimates
     found = rows[rows["time"] == ""].set_index("quantity")["estimate"]
