@@ -20,6 +20,7 @@ plugins:
 nav:
   - Home: index.md
   - Tutorials:
+      - A register: tutorials/register.md
       - AIDS back-calculation: tutorials/aids.md
   - Guides: [choosing.md, priors.md, reading.md, files.md, results.md, publishing.md, regions.md, python.md, own-model.md]
   - HIV diagnoses: [diagnoses.md, registers.md, ecdc.md]
