@@ -19,6 +19,7 @@ from hivbayes.tables.delimited import read_text
 from hivbayes.tables.grid import MAX_BYTES, Caution, Grid, Line, RowError, check_size
 from hivbayes.tables.layout import cut_block, locate_header
 from hivbayes.tables.options import ReadOptions
+from hivbayes.tables.statistical import read_statistical, statistical_format
 from hivbayes.tables.vocabulary import key
 from hivbayes.tables.workbooks import frame_grid, is_workbook, read_workbook, series_grid
 
@@ -59,6 +60,8 @@ def open_source(source: Source, columns: Sequence[Column], options: ReadOptions)
             raise InputError(
                 f"larger than {MAX_BYTES // 10**6} MB, the limit. Save only the rows and columns needed."
             )
+        if statistical_format(data):
+            return read_statistical(data, options, columns)
         return (read_workbook if is_workbook(data) else read_text)(data, options, locate)
 
     if isinstance(source, pd.DataFrame | pd.Series):
