@@ -1,8 +1,9 @@
 """Predict real CDNOW customers' purchase days from the dates of their last three.
 
-python benchmarks/behaviour_cdnow.py
+python benchmarks/behaviour_cdnow.py [--poisson]
 """
 
+import sys
 import time
 from pathlib import Path
 
@@ -23,7 +24,8 @@ def main() -> None:
     sheet = pd.DataFrame({"respondent": answers.index, "interview_date": INTERVIEW, "answer": answers.array})
     later = days[days["date"] > INTERVIEW]["customer"].value_counts().reindex(answers.index, fill_value=0)
 
-    result = hivbayes.analyse("behaviour", sheet, jobs=1, progress=False)
+    poisson = {"population": "lognormal", "timing": "poisson"} if "--poisson" in sys.argv else {}
+    result = hivbayes.analyse("behaviour", sheet, jobs=1, progress=False, **poisson)
     print(result, f"Converged: {result.converged}", sep="\n")
     rates = result.estimates.query("quantity == 'rate'").pivot(
         index="group", columns="method", values="estimate"

@@ -1,10 +1,12 @@
-"""Sampling time and peak memory of the whole command, report included, for 300 and 3,000 respondents.
+"""Sampling time and peak memory of the whole command, report included.
 
-python benchmarks/behaviour_scaling.py [SIZE:LATENT ...]     by default 300:auto 300:summed 3000:auto
+python benchmarks/behaviour_scaling.py [RESPONDENTS ...] [--short] [--poisson]
 
 Each size runs in a process of its own, on one core. Sampling time counts every attempt, and no compilation.
+`--short` runs 2 chains of 25 draws without retries. `--poisson` fits the simplest model.
 """
 
+import argparse
 import resource
 import subprocess
 import sys
@@ -12,39 +14,45 @@ import tempfile
 import time
 from unittest.mock import patch
 
-import nutpie
-
 import hivbayes
 from hivbayes.behaviour import simulate
+from hivbayes.sampling.cache import CachedSampler
 
 
-def measure(size: int, latent: str) -> None:
-    sheet, sample, spent = simulate(size, programme_effect=0.5), nutpie.sample, []
+def measure(size: int, **options: object) -> None:
+    sheet, run, spent = simulate(size, programme_effect=0.5), CachedSampler.run, []
 
     def timed(*arguments: object, **keywords: object) -> object:
         start = time.process_time()
-        trace = sample(*arguments, **keywords)
+        chains = run(*arguments, **keywords)
         spent.append(time.process_time() - start)
-        return trace
+        return chains
 
     start = time.perf_counter()
-    with tempfile.TemporaryDirectory() as folder, patch("nutpie.sample", timed):
+    with tempfile.TemporaryDirectory() as folder, patch.object(CachedSampler, "run", timed):
         result = hivbayes.analyse(
-            "behaviour", sheet, covariates="programme", latent=latent, jobs=1, progress=False, out=folder
+            "behaviour", sheet, covariates="programme", jobs=1, progress=False, out=folder, **options
         )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(
-        f"{size} respondents, latent {latent}: sampling {sum(spent):.1f} s CPU in {len(spent)} attempt(s), "
+        f"{size} respondents: sampling {sum(spent):.1f} s CPU in {len(result.attempts)} attempt(s), "
+        f"{result.posterior['sample_stats']['n_steps'].mean():.0f} steps a draw, "
         f"whole run {time.process_time():.0f} s CPU and {time.perf_counter() - start:.0f} s wall, "
         f"peak {peak / 1e9:.2f} GB, converged {result.converged}, R-hat {result.checks[0].value:.4f}"
     )
 
 
 if __name__ == "__main__":
-    cases = sys.argv[1:] or ["300:auto", "300:summed", "3000:auto"]
-    if len(cases) == 1:
-        size, latent = cases[0].split(":")
-        measure(int(size), latent)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", nargs="*", type=int, default=[300, 1000, 20_000])
+    parser.add_argument("--short", action="store_true")
+    parser.add_argument("--poisson", action="store_true")
+    given = parser.parse_args()
+    if len(given.sizes) == 1:
+        short = {"chains": 2, "draws": 25, "tune": 50, "retries": 0} if given.short else {}
+        poisson = {"population": "lognormal", "timing": "poisson"} if given.poisson else {}
+        measure(given.sizes[0], **short, **poisson)
     else:
-        for case in cases:
-            subprocess.run([sys.executable, __file__, case], check=True)
+        flags = [word for word in sys.argv if word.startswith("--")]
+        for size in given.sizes:
+            subprocess.run([sys.executable, __file__, str(size), *flags], check=True)

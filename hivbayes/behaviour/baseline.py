@@ -11,7 +11,7 @@ from hivbayes.behaviour.shapes import Shape, ShapeName, span_distribution
 from hivbayes.errors import InputError, unknown_name
 
 
-def ratio(episodes: int, days: Bounded) -> Bounded:
+def ratio(episodes: float, days: Bounded) -> Bounded:
     """The rate per day nu / tau, from nu / (the longest span) to nu / (the shortest).
 
     The bounds reflect only the vagueness of the words, not chance: they are no confidence interval.

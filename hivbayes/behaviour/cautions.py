@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from hivbayes.behaviour.data import UNLIMITED_RECALL_DAYS, Survey
-from hivbayes.behaviour.design import Design
+from hivbayes.behaviour.design import Design, shows_intervals
 from hivbayes.behaviour.exposures import Exposures
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.regularity import lapse_score
@@ -15,6 +17,10 @@ _FEW_RESPONDENTS = 30
 _WIDE_SPREAD = 1.8
 """At this sd of the log rate, the middle 95% of rates span a factor of about 1,000."""
 _MOST_REFUSALS = 5
+_FEW_CLUSTERS = 12
+_BODY_WEIGHTS = 25, 450
+_ROUTINE = 1.5
+"""From this regularity on, a routine explains why last episodes are recent."""
 
 
 def _reading_warnings(survey: Survey, options: BehaviourOptions) -> Iterator[str]:
@@ -57,40 +63,107 @@ def _reading_warnings(survey: Survey, options: BehaviourOptions) -> Iterator[str
         )
 
 
-def cautions(
-    survey: Survey,
-    design: Design,
-    estimates: pd.DataFrame,
-    recency: pd.DataFrame | None,
-    exposures: Exposures | None,
-    options: BehaviourOptions,
-) -> Iterator[str]:
-    yield from _reading_warnings(survey, options)
-    score = lapse_score(survey)
-    if score > 3:
+def _timing_warnings(survey: Survey, design: Design, posterior: xr.Dataset | None) -> Iterator[str]:
+    """What the answers show and the estimates ignore; and what they cannot show."""
+    score, fitted = lapse_score(survey), posterior is not None
+    if score > 3 and not (fitted and design.lapses):
         yield (
             "The time since the last episode is longer than the earlier intervals suggest. If respondents "
             "have slowed down or stopped, these rates overstate what is to come."
         )
     elif score < -3:
+        routine = "" if fitted and design.timing != "poisson" else "keep to a routine or "
+        if routine or posterior is None or posterior["regularity"].median() < _ROUTINE:
+            yield (
+                f"The last episode is more recent than random timing allows, as when people {routine}"
+                "are recruited just after an episode. The rates are then too high."
+            )
+    if posterior is None or survey.counted or shows_intervals(survey):
+        return
+    if design.timing == "routines":
         yield (
-            "The last episode is more recent than random timing allows, as when people keep to a routine or "
-            "are recruited just after an episode. The rates are then too high."
+            "One episode a person shows little of their timing. It is assumed that episodes never come in "
+            "bursts: with two to a burst, the rates would be twice as high. How regular they are rests on "
+            f"the prior and on the law of rates. {_range_of_rates(posterior)}"
         )
-    if recency is not None and len(missed := recency.query("stated < lower or stated > upper")):
+    elif any(answer.reading.terms for answer in survey.answers):
+        yield (
+            "One episode a person shows little of their timing, which is assumed to be random. Under a "
+            "strict routine the rates would be about half as high, and with bursts of two twice as high."
+        )
+
+
+def _range_of_rates(posterior: xr.Dataset) -> str:
+    shapes, rates = (
+        posterior[name].to_numpy().reshape(posterior.sizes["chain"] * posterior.sizes["draw"], -1).T
+        for name in ("regularity", "population_rate")
+    )
+    ranges = []
+    for shape, rate in zip(shapes, rates, strict=True):
+        tenths = np.array_split(rate[np.argsort(shape)], 10)
+        ranges.append(f"{np.median(tenths[0]):.3g} to {np.median(tenths[-1]):.3g}")
+    return f"From the least to the most regular fit, the mean rate goes from {', '.join(ranges)}."
+
+
+def _fit_warnings(
+    survey: Survey, design: Design, posterior: xr.Dataset, recency: pd.DataFrame
+) -> Iterator[str]:
+    if len(missed := recency.query("stated < lower or stated > upper")):
         worst = missed.loc[(missed["stated"] - missed["replicated"]).abs().idxmax()]
+        effect = (
+            "The rates rest mainly on the counts, and a person's last episode fits them badly."
+            if survey.counted
+            else "Episodes are not timed as it assumes, and the rates may be far off."
+        )
         yield (
             f"The model misses the answers: {worst['stated']:.1%} name an episode in the last "
             f"{worst['days']:g} days, where it expects {worst['lower']:.1%} to {worst['upper']:.1%}. "
-            "Episodes may not come at random at a steady rate, and the rates may then be far off: "
-            "a routine can double them. See tables/recency_check.csv."
+            f"{effect} See tables/recency_check.csv."
         )
-    if (estimates.loc[estimates["quantity"] == "spread", "estimate"] > _WIDE_SPREAD).any():
+    if (
+        design.pooled
+        and not survey.counted
+        and (posterior["spread"].median(["chain", "draw"]) > _WIDE_SPREAD).any()
+    ):
+        cure = "" if design.mixed else " Leave out --population lognormal."
         yield (
             "Rates differ a thousandfold or more, as when some people never have an episode and others have "
-            "them daily. One log-normal law fits that badly, and the highest rates and the population's mean "
-            "may be too high. Fit those who practise the behaviour apart, with --by or --where."
+            f"them daily. The highest rates and the population's mean may then be too high.{cure}"
         )
+
+
+def _design_warnings(survey: Survey, design: Design, options: BehaviourOptions) -> Iterator[str]:
+    sample = design.sample
+    unchosen = "weight" in sample.given and "weight" not in options.column
+    if unchosen and survey.table.frame["weight"][survey.used].between(*_BODY_WEIGHTS).all():
+        yield (
+            f"The column {survey.table.header('weight')!r} is used as the survey's weights. If it holds body "
+            "weights, give --column weight= to leave it out."
+        )
+    if options.baseline_only or not design.pooled:
+        return
+    if sample.merged and "stratum" in sample.given:
+        yield f"Strata with a single cluster, which are joined to others for the intervals: {sample.merged}."
+    if sample.clustered and sample.freedom < _FEW_CLUSTERS:
+        yield (
+            f"There are only {sample.freedom} more clusters than strata, so the intervals of the "
+            "population's means and their ratios are too narrow."
+        )
+
+
+def cautions(
+    survey: Survey,
+    design: Design,
+    posterior: xr.Dataset | None,
+    recency: pd.DataFrame | None,
+    exposures: Exposures | None,
+    options: BehaviourOptions,
+) -> Iterator[str]:
+    yield from _reading_warnings(survey, options)
+    if posterior is not None and recency is not None:
+        yield from _fit_warnings(survey, design, posterior, recency)
+    yield from _timing_warnings(survey, design, posterior)
+    yield from _design_warnings(survey, design, options)
     respondents = len(survey.levels("respondent"))
     if not options.baseline_only and design.pooled and respondents < _FEW_RESPONDENTS:
         yield f"With only {respondents} respondents, the intervals of the population's means are too narrow."

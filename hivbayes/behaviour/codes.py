@@ -7,7 +7,7 @@ import pandas as pd
 
 from hivbayes.behaviour.answers import unit_named
 from hivbayes.behaviour.options import BehaviourOptions
-from hivbayes.behaviour.sheet import answer_columns, unit_columns
+from hivbayes.behaviour.sheet import HABITS, answer_columns, unit_columns
 from hivbayes.tables import Caution, Table
 
 DHS_UNITS = {1: "days", 2: "weeks", 3: "months", 4: "years"}
@@ -36,8 +36,10 @@ def _in_words(code: float) -> str:
 
 
 def decode(table: Table, options: BehaviourOptions, by: Sequence[str]) -> Table:
-    """The table with DHS codes put into words, and its units by their names."""
+    """The table with DHS and missing codes put into words, and its units by their names."""
     frame, notes = table.frame.copy(), list(table.notes)
+    for name in (name for name in (*answer_columns(table, options)[0], *HABITS) if name in table):
+        frame[name] = frame[name].mask(frame[name].str.removesuffix(".0").isin(options.missing), "don't know")
     meanings = {code.strip(): unit for code, unit in (pair.split("=", 1) for pair in options.unit_codes)}
     for name in (name for name in unit_columns(options) if name in table):
         frame[name] = frame[name].map(lambda cell: meanings.get(cell, cell))

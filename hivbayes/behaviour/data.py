@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hivbayes.behaviour.answers import Bounded, Reading, Unreadable, read_answer, read_interval
 from hivbayes.behaviour.codes import decode
+from hivbayes.behaviour.counts import Count, read_counts
 from hivbayes.behaviour.habits import Habit
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.shapes import span_distribution
@@ -19,7 +20,7 @@ from hivbayes.behaviour.sheet import (
     RISK_COLUMNS,
     answer_columns,
     layout,
-    missing_covariates,
+    missing_cells,
     row_names,
     unit_columns,
 )
@@ -34,7 +35,10 @@ UNLIMITED_RECALL_DAYS = 366.0
 
 @dataclass(frozen=True)
 class Answer:
-    """One usable row. `row` is its number in the file and `label` its group in the estimates."""
+    """One usable row. `row` is its number in the file and `label` its group in the estimates.
+
+    A count may tell of `unnamed` episodes. The question allowed for `most` episodes within `recall` days.
+    """
 
     row: int
     reading: Reading
@@ -42,11 +46,18 @@ class Answer:
     quiet_until: float
     quiet_after: float
     assumed_recall: bool
+    unnamed: float
+    most: float
+    recall: float
     label: str
     respondent: str
     behaviour: str
     wave: str
     interview: str
+
+    @property
+    def episodes(self) -> float:
+        return self.reading.episodes + self.unnamed
 
     def watched(self, span: Any) -> Any:
         """Days in which all episodes are known: the span, and beyond it any time known to hold none."""
@@ -86,6 +97,11 @@ class Survey:
         return self.codes("respondent", "behaviour").max() + 1 < len(self.answers)
 
     @property
+    def counted(self) -> bool:
+        """Whether any answer rests on a count."""
+        return any(np.isinf(answer.most) for answer in self.answers)
+
+    @property
     def used(self) -> np.ndarray:
         """Which rows of the table gave an answer."""
         return (self.ledger["status"] == "used").to_numpy()
@@ -105,16 +121,38 @@ def _habit(cells: dict[str, Any], options: BehaviourOptions) -> tuple[Habit, lis
     return Habit(**intervals), faults
 
 
-def _quiet(reading: Reading, recall: float | None, asked: int) -> tuple[float, float, bool]:
-    """How far back no other episode lies: from the interview, beyond the last one named, and if assumed."""
+class _Limits(NamedTuple):
+    """The fields of an `Answer` that say what lies beyond its named episodes."""
+
+    quiet_until: float = 0.0
+    quiet_after: float = 0.0
+    assumed_recall: bool = False
+    unnamed: float = 0
+    most: float = np.inf
+    recall: float = np.inf
+
+
+def _limits(reading: Reading, recall: float | None, asked: int) -> _Limits:
+    """How far back no other episode lies: from the interview, or beyond the last one named."""
+    most = max(asked, reading.episodes + 1)
     if quiet := reading.quiet:
-        return (0.0, quiet.days.stated, False) if quiet.relative else (quiet.days.stated, 0.0, False)
+        days = quiet.days.stated
+        if quiet.relative:
+            return _Limits(quiet_after=days, most=most, recall=reading.span.stated + days)
+        return _Limits(days, most=most, recall=days)
     # A full list ends at its last episode, whatever is added to it.
-    if reading.episodes >= asked or reading.ending == "forgotten":
-        return 0.0, 0.0, False
-    if reading.ending == "none":
-        return recall or UNLIMITED_RECALL_DAYS, 0.0, not recall
-    return recall or 0.0, 0.0, False
+    if reading.episodes >= asked or reading.ending == "forgotten" or not (recall or reading.ending == "none"):
+        return _Limits(most=reading.episodes, recall=recall or np.inf)
+    days = recall or UNLIMITED_RECALL_DAYS
+    return _Limits(days, assumed_recall=not recall, most=most, recall=days)
+
+
+def _counted(limits: _Limits, reading: Reading, count: Count) -> _Limits:
+    """A count closes its period. Where it and a list that is said to be whole disagree, the count holds."""
+    unnamed = count.unnamed(reading)
+    if unnamed is None or (not unnamed and (limits.quiet_until >= count.days or limits.quiet_after)):
+        return limits
+    return _Limits(count.days, unnamed=unnamed, recall=count.days)
 
 
 def read(source: Any, options: BehaviourOptions, extra_columns: Sequence[Column] = ()) -> Inputs:
@@ -149,8 +187,8 @@ def prepare(table: Table, options: BehaviourOptions) -> Survey:
 
     answers, ledger, shared = [], [], "unit" if "unit" in unit_columns(options) else ""
     records: Any = zip(table.frame.to_dict("records"), names.to_dict("records"), strict=True)
-    for row, lacking, (cells, known) in zip(
-        table.frame.index, missing_covariates(table, options), records, strict=True
+    for row, lacking, count, (cells, known) in zip(
+        table.frame.index, missing_cells(table, options), read_counts(table, options), records, strict=True
     ):
         texts, day = tuple(cells.get(name, "") for name in columns), cells.get("interview_date")
         units = tuple(cells.get(f"unit_{n}", cells.get(shared)) for n in range(1, len(columns) + 1))
@@ -159,7 +197,7 @@ def prepare(table: Table, options: BehaviourOptions) -> Survey:
         try:
             reading = reader(texts, units, None if pd.isna(day) else day.date())
             if lacking:
-                raise Unreadable(f"the covariate {lacking!r} is missing")
+                raise Unreadable(lacking)
         except Unreadable as fault:
             faults = [fault]
         else:
@@ -168,9 +206,12 @@ def prepare(table: Table, options: BehaviourOptions) -> Survey:
                 faults.append(Unreadable(f"{impossible}, so these intervals are not used"))
                 habit, flags = Habit(), [impossible, *flags]
             recall = options.recall_days if pd.isna(cells.get("recall_days")) else cells["recall_days"]
-            until, after, assumed = _quiet(reading, recall, options.episodes_asked)
-            if reading.terms or until or habit:
-                answer = Answer(int(row), reading, habit, until, after, assumed, **known)
+            limits = _limits(reading, recall, options.episodes_asked)
+            if count:
+                flags += count.conflicts(reading, limits.quiet_until)
+                limits = _counted(limits, reading, count)
+            if reading.terms or limits.quiet_until or habit:
+                answer = Answer(int(row), reading, habit, *limits, **known)
         answers += [answer] if answer else []
         ledger.append(
             {"row": int(row), "respondent": known["label"]}
@@ -200,7 +241,9 @@ def _require_answers(table: Table, ledger: pd.DataFrame, strict: bool) -> None:
 
 def _read_as(answer: Answer) -> str:
     parts = [str(term) for term in answer.reading.terms]
-    if answer.quiet_until:
+    if answer.unnamed:
+        parts.append(f"{answer.episodes:g} in all within {answer.quiet_until:g}")
+    elif answer.quiet_until:
         parts.append(
             f"nothing else within {answer.quiet_until:g}{' (assumed)' if answer.assumed_recall else ''}"
         )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,24 @@ import pandas as pd
 from hivbayes.behaviour.data import Survey
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.sheet import covariate_columns
+from hivbayes.behaviour.weights import Sample
 from hivbayes.errors import InputError, unknown_name
 
 SPREAD_SCALE, WAVE_SPREAD_SCALE, EFFECT_SD = 1.0, 0.5, 1.0
 """The scales of the half-normal priors of `spread` and `wave_spread`, and of each effect's normal prior."""
+CLUSTER_SPREAD_SCALE = 0.5
+MOST_SEPARATION = 4.0
+"""The furthest apart that the two humps of the log rates lie, in their own standard deviations."""
+PRACTISING = 2.0, 2.5
+"""The normal prior of the log odds of practising. Each effect on them has the same sd."""
+STOP_DAYS = 60.0, 7300.0
+"""The range of the median time since stopping. A shorter one could pass for any pause between episodes."""
+REGULARITY, REGULARITY_SD = (0.25, 100.0), 1.5
+"""The range of the intervals' gamma shape, and the sd of the normal prior of its log."""
+BURST_SHARE, BURST_DAYS = (1.0, 3.0), (0.5, 2.0)
+"""The beta prior of the share of intervals that lie within a burst, and the range of their mean length.
+A shorter one would take the rounding of times to whole days for bursts.
+"""
 MAX_CATEGORIES = 30
 MOST_SAMPLED = 500
 """Above this many answers the true intervals are summed out, which spares three variables for each."""
@@ -22,7 +37,11 @@ MOST_SAMPLED = 500
 class Design:
     """Centred columns. Those with more than two values are divided by their standard deviation, `scales`.
 
-    The true intervals are variables of the model if `sampled`, and are otherwise summed out.
+    The true intervals are variables of the model if `sampled`, and are otherwise summed out. A `mixed`
+    population has two humps of rates, and with `stopping` not all of it practises the behaviour. With
+    `lapses` even someone who names an episode may have stopped, which only earlier intervals can tell from
+    a low rate. `timing` says what is inferred: "bursts" includes routines. `log_weights` is the part of the
+    survey's log weights that the columns leave unexplained, standardised.
     """
 
     terms: tuple[str, ...]
@@ -30,6 +49,45 @@ class Design:
     scales: np.ndarray
     pooled: bool
     sampled: bool
+    mixed: bool
+    stopping: bool
+    lapses: bool
+    timing: Literal["poisson", "routines", "bursts"]
+    sample: Sample
+    log_weights: np.ndarray
+
+    @property
+    def rate_name(self) -> str:
+        return "rate_if_practising" if self.stopping else "rate"
+
+    @property
+    def centre_name(self) -> str:
+        return "mean_log_rate" if self.mixed else "log_median_rate"
+
+    @property
+    def regularity_range(self) -> tuple[float, float]:
+        """One episode a person cannot tell clustering from differences between people."""
+        return REGULARITY[0] if self.timing == "bursts" else 1.0, REGULARITY[1]
+
+
+def shows_intervals(survey: Survey) -> bool:
+    """Whether a tenth or more of the answers that name an episode name a second."""
+    named = [answer.reading.episodes for answer in survey.answers if answer.reading.terms]
+    return bool(named) and np.mean(np.greater(named, 1)).item() >= 0.1
+
+
+def _timing(survey: Survey, options: BehaviourOptions) -> Literal["poisson", "routines", "bursts"]:
+    """A count does not say when its episodes fell, and has an exact likelihood only if they are random."""
+    timed = any(answer.reading.terms for answer in survey.answers)
+    if options.timing == "poisson" or not timed or survey.counted:
+        return "poisson"
+    return "bursts" if shows_intervals(survey) else "routines"
+
+
+def _unexplained(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    columns = np.column_stack([np.ones(len(values)), matrix])
+    rest = values - columns @ np.linalg.lstsq(columns, values)[0]
+    return rest / rest.std() if rest.std() > 1e-6 else np.zeros(len(values))
 
 
 def wave_order(survey: Survey) -> list[str]:
@@ -96,7 +154,20 @@ def build_design(survey: Survey, options: BehaviourOptions) -> Design:
     matrix = np.array(list(columns.values()), dtype=float).reshape(len(columns), len(survey.answers)).T
     matrix = matrix - matrix.mean(axis=0)
     scales = np.array([(np.std(x) if len(set(x)) > 2 else np.ptp(x)) or 1.0 for x in matrix.T])
-    design = Design(tuple(columns), matrix / scales, scales, pooled, sampled)
+    mixed, sample = pooled and options.population == "mixed", Sample.of(survey, options)
+    design = Design(
+        tuple(columns),
+        matrix / scales,
+        scales,
+        pooled,
+        sampled,
+        mixed,
+        stopping=mixed and any(answer.exposure.upper for answer in survey.answers),
+        lapses=mixed and shows_intervals(survey),
+        timing=_timing(survey, options) if pooled else "poisson",
+        sample=sample,
+        log_weights=_unexplained(np.log(sample.weights), matrix / scales),
+    )
     _require_distinct_effects(survey, design)
     return design
 

@@ -19,10 +19,17 @@ from hivbayes.results import point_estimates, summarise
 POPULATION = (
     "population_rate",
     "wave_rate",
+    "mean_rate_ratio",
+    "practising_ratio",
+    "practising_rate_ratio",
+    "share_practising",
     "median_rate",
     "spread",
     "wave_spread",
+    "cluster_spread",
     "rate_ratio",
+    "regularity",
+    "burst_share",
     "share_above_threshold",
     "population_risk",
 )
@@ -36,9 +43,9 @@ def _rows(quantity: str, method: str, labels: object, bounded: object) -> pd.Dat
     return rows.dropna(subset="estimate")
 
 
-def _mean_rows(quantity: str, values: np.ndarray, members: Groups) -> pd.DataFrame:
-    known = {name: values[within & ~np.isnan(values[:, 0])] for name, within in members.items()}
-    means = {name: rows.mean(axis=0) for name, rows in known.items() if len(rows)}
+def _mean_rows(quantity: str, values: np.ndarray, weights: np.ndarray, members: Groups) -> pd.DataFrame:
+    known = {name: within & ~np.isnan(values[:, 0]) for name, within in members.items()}
+    means = {name: np.average(values[own], 0, weights[own]) for name, own in known.items() if own.any()}
     return _rows(quantity, "ratio", list(means), list(means.values()))
 
 
@@ -51,19 +58,19 @@ def ratio_distributions(survey: Survey, options: BehaviourOptions) -> pd.DataFra
             spans, chances = distribution(answer.reading)
         except Unreadable:
             continue
-        law = RatioDistribution(answer.reading.episodes / answer.watched(spans)[::-1], chances[::-1])
+        law = RatioDistribution(answer.episodes / answer.watched(spans)[::-1], chances[::-1])
         rows.append((answer.label, law.mean, law.sd, *law.quartiles))
     return pd.DataFrame(
         rows, columns=["respondent", "mean", "sd", "lower_quartile", "median", "upper_quartile"]
     )
 
 
-def classical_rows(survey: Survey, exposures: Exposures | None) -> Iterator[pd.DataFrame]:
-    """The paper's estimators with its rough bounds, and their plain means over the respondents."""
+def classical_rows(
+    survey: Survey, weights: np.ndarray, exposures: Exposures | None
+) -> Iterator[pd.DataFrame]:
+    """The paper's estimators with its rough bounds, and their weighted means over the respondents."""
     answers, labels, unknown = survey.answers, survey.column("label"), (np.nan,) * 3
-    ratios = np.array(
-        [ratio(a.reading.episodes, a.exposure) if a.exposure.upper else unknown for a in answers]
-    )
+    ratios = np.array([ratio(a.episodes, a.exposure) if a.exposure.upper else unknown for a in answers])
     yield _rows("rate", "ratio", labels, ratios)
     pairs = [(answer.habit.shortest, answer.habit.longest) for answer in answers]
     yield _rows("rate", "extremes", labels, [extremes(a, b) if a and b else unknown for a, b in pairs])
@@ -75,20 +82,22 @@ def classical_rows(survey: Survey, exposures: Exposures | None) -> Iterator[pd.D
     )
     several = len(survey.levels("respondent")) > 1
     if several:
-        yield _mean_rows("population_rate", ratios, groups(survey, behaviours=True, waves=False))
+        yield _mean_rows("population_rate", ratios, weights, groups(survey, behaviours=True, waves=False))
     if several and len(survey.levels("wave")) > 1:
-        yield _mean_rows("wave_rate", ratios, groups(survey, behaviours=True, waves=True))
+        yield _mean_rows("wave_rate", ratios, weights, groups(survey, behaviours=True, waves=True))
     if exposures:
         risks = exposures.combined(ratios.T).T
         yield _rows("risk", "ratio", list(exposures.interviews), risks)
         if len(survey.levels("behaviour")) > 1:
             yield _rows("behaviour_risk", "ratio", labels, exposures.each(ratios.T).T)
         if several:
-            yield _mean_rows("population_risk", risks, interview_groups(survey, exposures))
+            yield _mean_rows(
+                "population_risk", risks, weights[exposures.firsts], interview_groups(survey, exposures)
+            )
 
 
 def summed_spans(survey: Survey, options: BehaviourOptions, rates: np.ndarray) -> np.ndarray:
-    """The median and interval of each true span that was summed out, from its law given the rate."""
+    """The median and interval of each true span that was summed out, given the rate, as if Poisson."""
     shape, wanted = options.error_shape, np.array([1, 1 - options.level, 1 + options.level]) / 2
     quadrature = cache(lambda reading: span_quadrature(reading, shape))
     found = np.full((len(survey.answers), 3), np.nan)
@@ -121,6 +130,9 @@ def posterior_rows(
             rows = summarise(draws.sel(behaviour=behaviour, drop=True), level)
             yield rows.assign(group=f"{behaviour} / " + rows["group"])
     yield summarise(posterior["rate"], level)
+    if "chance_practising" in posterior:
+        chances = posterior["chance_practising"].mean(["chain", "draw"]).to_numpy()
+        yield point_estimates("chance_practising", "posterior", chances, group=labels)
     if "span_days" in posterior:
         yield summarise(posterior["span_days"], level)[[bool(a.reading.terms) for a in survey.answers]]
     else:

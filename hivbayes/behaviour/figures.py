@@ -16,6 +16,11 @@ from hivbayes.results.estimates import NUMBERS
 _MOST_NAMED = 25
 _MOST_DRAWN = 400
 _RATE = "Episodes a day"
+_EFFECT_PARTS = {
+    "Mean rate": "mean_rate_ratio",
+    "Share who practise": "practising_ratio",
+    "Their mean rate": "practising_rate_ratio",
+}
 
 
 def _select(result: Result, quantity: str, method: str = "posterior") -> pd.DataFrame:
@@ -68,6 +73,10 @@ def respondents_figure(result: Result, quantity: str) -> Figure:
 def forest_figure(result: Result, quantity: str) -> Figure:
     """Rate ratios or the waves' rates, one under another."""
     series = {_posterior_label(result): _select(result, quantity).head(40)}
+    if quantity == "mean_rate_ratio":
+        parts = {name: _select(result, part).head(12) for name, part in _EFFECT_PARTS.items()}
+        shown = {name: rows for name, rows in parts.items() if len(rows)}
+        return forest(shown, f"Ratio, with {100 * result.level:g}% interval", reference=1, scale="log")
     if quantity == "rate_ratio":
         return forest(series, "Rate ratio", reference=1, scale="log")
     return forest(series, _RATE, scale="log")
@@ -94,8 +103,9 @@ def _side_by_side(result: Result, quantity: str) -> pd.DataFrame:
         _select(result, quantity, method).set_axis([method, f"{method} lower", f"{method} upper"], axis=1)
         for method in rows.loc[rows["quantity"] == quantity, "method"].unique()
     ]
-    if quantity == "rate" and len(chances := _select(result, "chance_above_threshold")):
-        parts.append(chances[["estimate"]].set_axis(["chance above threshold"], axis=1))
+    for name in ("chance_practising", "chance_above_threshold") if quantity == "rate" else ():
+        if len(chances := _select(result, name)):
+            parts.append(chances[["estimate"]].set_axis([name.replace("_", " ")], axis=1))
     return pd.concat(parts, axis=1).rename_axis("respondent").reset_index()
 
 
@@ -104,7 +114,14 @@ def _population(result: Result) -> Iterator[Section]:
     if rows.empty:
         return
     captions = {
-        "rate_ratio": "What each covariate multiplies the rate by; for a number, per unit.",
+        "mean_rate_ratio": (
+            "What each covariate multiplies the mean rate by; for a number, per unit. It is the product of "
+            "the ratio of the shares who practise the behaviour and the ratio of their mean rates."
+        ),
+        "rate_ratio": (
+            "What each covariate multiplies the rate of a typical person who practises the behaviour by. "
+            "This ratio of medians is no measure of the episodes that a programme prevents."
+        ),
         "wave_rate": "The mean rate in each wave.",
     }
     plots = [
@@ -121,7 +138,7 @@ def _population(result: Result) -> Iterator[Section]:
 
 
 def _respondents(result: Result) -> Section:
-    caption = "Each respondent's rate. A classical ratio of zero is not drawn."
+    caption = "Each respondent's rate. A rate of zero, as of someone who has stopped, is not drawn."
     drawn = len(_select(result, "rate")) or len(_select(result, "rate", "ratio"))
     plots = [Plot("rates", caption, partial(respondents_figure, result, "rate"))] if drawn else []
     tables = {
@@ -175,7 +192,7 @@ def _answers(result: Result) -> Section:
 def sections(result: Result) -> list[Section]:
     found = [*_population(result), _respondents(result), *_risk(result), _answers(result)]
     if len(result.tables.get("recency_check", ())) > 1 and len(_select(result, "rate")) >= 10:
-        caption = "Points outside the band mean that episodes do not come at random, at a steady rate."
+        caption = "Points outside the band mean that episodes are not timed as the model assumes."
         found.append(
             Section("Does the model fit?", (), [Plot("recency", caption, partial(recency_figure, result))])
         )

@@ -31,13 +31,14 @@ def _plan(survey: Survey, design: Design, exposures: Exposures | None, options: 
     from hivbayes.behaviour.coordinates import choose_coordinates
     from hivbayes.behaviour.model import build_model
 
-    derive = partial(population_draws, survey=survey, exposures=exposures, options=options)
+    derive = partial(population_draws, survey=survey, design=design, exposures=exposures, options=options)
     return Plan(
         build_model(survey, design, options),
-        partial(choose_coordinates, survey, options.intervals_recalled),
+        partial(choose_coordinates, survey, design, options.intervals_recalled),
         # Among thousands of variables, the largest R-hat of unthinned draws passes its limit by chance.
         Tuning(target_accept=0.75 if len(survey.answers) > LARGE_SURVEY else 0.85, thin=2),
         derive if design.pooled else None,
+        partial(derive, prior=True) if design.pooled else None,
     )
 
 
@@ -54,8 +55,8 @@ def fit(inputs: Inputs, options: BehaviourOptions) -> Result:
         sampled = replace(sampled, tree=single)
     if sampled:
         parts += posterior_rows(sampled.posterior, survey, exposures, options)
-        tables["recency_check"] = recency_check(survey, sampled.posterior["rate"].to_numpy(), options)
-    estimates = join([*parts, *classical_rows(survey, exposures)])
+        tables["recency_check"] = recency_check(survey, sampled.posterior, options)
+    estimates = join([*parts, *classical_rows(survey, design.sample.weights, exposures)])
     if exposures:
         tables["risk_assumptions"] = exposures.assumptions
     return Result.build(
@@ -64,8 +65,15 @@ def fit(inputs: Inputs, options: BehaviourOptions) -> Result:
         [inputs.main, *([exposures.source] if exposures and exposures.source else [])],
         sampled,
         [estimates],
-        summary=wording.summary(survey, estimates, options),
-        warnings=cautions(survey, design, estimates, tables.get("recency_check"), exposures, options),
+        summary=wording.summary(survey, design, estimates, options),
+        warnings=cautions(
+            survey,
+            design,
+            sampled.posterior if sampled else None,
+            tables.get("recency_check"),
+            exposures,
+            options,
+        ),
         methods=wording.methods(survey, design, exposures, options),
         references=wording.references(exposures, options),
         tables=tables,

@@ -1,6 +1,6 @@
 """The distributions of the model that PyMC lacks. Each function adds one variable to the current model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -11,9 +11,9 @@ from pymc.logprob.transforms import Transform
 
 from hivbayes.behaviour.data import Answer
 from hivbayes.behaviour.habits import Habit
+from hivbayes.behaviour.process import Process
 from hivbayes.behaviour.shapes import Shape, gauss_rule, limits, place, room, span_quadrature, weigh
-from hivbayes.distributions.constants import constant
-from hivbayes.distributions.noise import draw_counts
+from hivbayes.distributions.constants import at_size, constant
 
 SPAN_NODES = 8
 _CANDIDATES = 32
@@ -78,17 +78,75 @@ def true_intervals(name: str, answers: Sequence[Answer], shape: Shape) -> Any:
     )
 
 
-def episodes(name: str, rate: Any, days: Any, answers: Sequence[Answer], log_factor: Any = None) -> Any:
-    """lambda^nu exp(-lambda tau). A draw is the number of episodes in another period as long."""
+def two_lognormals(name: str, *parameters: Any, dims: str) -> Any:
+    """A mixture of two log-normal laws, by the mean and sd of its log, `separation` and `high_share`.
 
-    def logp(count: Any, rate: Any, days: Any) -> Any:
+    On the log scale both have one sd, and lie `separation` of it apart. At 0 the mixture is log-normal.
+    """
+
+    def logp(value: Any, mean: Any, spread: Any, separation: Any, high: Any) -> Any:
+        own = spread / pt.sqrt(1 + separation**2 * high * (1 - high))
+        score = (pt.log(value) - mean) / own + separation * high
+        lower = pt.log((1 - high) / (own * np.sqrt(2 * np.pi))) - pt.log(value) - score**2 / 2
+        return lower + pt.softplus(pt.log(high / (1 - high)) + separation * (score - separation / 2))
+
+    def random(*values: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        mean, spread, separation, high = values
+        score = rng.standard_normal(size) + separation * ((rng.random(size) < high) - high)
+        return np.exp(mean + spread * score / np.sqrt(1 + separation**2 * high * (1 - high)))
+
+    return pm.CustomDist(
+        name,
+        *parameters,
+        logp=logp,
+        random=random,
+        support_point=lambda _rv, size, mean, *_: at_size(pt.exp(mean), size),
+        default_transform=pm.distributions.transforms.log,
+        dims=dims,
+    )
+
+
+def observe_episodes(
+    name: str, process: Process, answers: Sequence[Answer], logp: Callable[..., Any], *latent: Any
+) -> Any:
+    """The number of each answer's episodes, with the density `logp(number, process, *latent)`.
+
+    A draw is the number that the same question would bring: within its period, and no more than it asks for.
+    """
+    fields = {
+        field: value for field, value in process._asdict().items() if field == "rate" or process.has(field)
+    }
+    recall, most = np.array([(answer.recall, answer.most) for answer in answers]).T
+
+    def own(values: Sequence[Any]) -> Process:
+        return Process(**dict(zip(fields, values, strict=False)))
+
+    def random(*values: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        drawn = np.empty(size)  # a row at a time, which spares a large survey's memory
+        for row in np.ndindex(drawn.shape[:-1]):
+            process = own([np.broadcast_to(value, drawn.shape)[row] for value in values[: len(fields)]])
+            drawn[row] = process.draw_named(rng, len(answers), recall, most)
+        return drawn
+
+    return pm.CustomDist(
+        name,
+        *fields.values(),
+        *latent,
+        logp=lambda count, *values: logp(count, own(values), *values[len(fields) :]),
+        random=random,
+        observed=constant([float(answer.episodes) for answer in answers]),
+        dims="answer",
+    )
+
+
+def episodes(name: str, rate: Any, days: Any, answers: Sequence[Answer], log_factor: Any = None) -> Any:
+    """lambda^nu exp(-lambda tau), for a Poisson process."""
+
+    def logp(count: Any, process: Process, days: Any) -> Any:
+        rate = process.rate
         return count * pt.log(rate) - rate * days + (log_factor(rate) if log_factor else 0)
 
-    def random(rate: np.ndarray, days: np.ndarray, rng: np.random.Generator, size: Any = None) -> np.ndarray:
-        return draw_counts(rng, rate * days, shape=size)
-
-    counts = constant([float(answer.reading.episodes) for answer in answers])
-    return pm.CustomDist(name, rate, days, logp=logp, random=random, observed=counts, dims="answer")
+    return observe_episodes(name, Process(rate), answers, logp, days)
 
 
 def episodes_over_spans(name: str, rate: Any, answers: Sequence[Answer], shape: Shape) -> Any:

@@ -31,6 +31,9 @@ class BehaviourOptions(Options):
         le=36600,
         description="The period that the question covered; a shorter list had no more in it.",
     )
+    count_days: float | None = Field(
+        default=None, ge=1, le=36600, description="The period that days_used or episode_count covers."
+    )
     unit_codes: Names = Field(
         default=(), description="What the codes in a column of units mean, as in 1=days,2=weeks."
     )
@@ -72,6 +75,13 @@ class BehaviourOptions(Options):
         default_factory=dict, description="The category that others are compared with, as in arm=control."
     )
     pooling: bool = Field(default=True, description="Share information between respondents.")
+    population: Literal["mixed", "lognormal"] = Field(
+        default="mixed",
+        description="mixed lets people stop or never begin; lognormal gives all a log-normal rate.",
+    )
+    timing: Literal["inferred", "poisson"] = Field(
+        default="inferred", description="Infer routines and bursts of episodes, or take episodes as random."
+    )
     prior_rate: float | str = Field(
         default=0.1,
         union_mode="left_to_right",

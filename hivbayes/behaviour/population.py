@@ -4,13 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from hivbayes.behaviour.data import Survey
-from hivbayes.behaviour.design import wave_order
+from hivbayes.behaviour.design import Design, wave_order
+from hivbayes.behaviour.effects import log_mean_ratios
 from hivbayes.behaviour.exposures import Exposures
 from hivbayes.behaviour.options import BehaviourOptions
 
 type Groups = dict[str, np.ndarray]
+type Draws = Iterator[tuple[str, xr.DataArray]]
+
+_BLOCK = 2_000_000
+"""The most rates that are averaged at once."""
 
 
 def groups(survey: Survey, *, behaviours: bool, waves: bool) -> Groups:
@@ -33,41 +39,111 @@ def interview_groups(survey: Survey, exposures: Exposures) -> Groups:
     return {name: within for name, members in waves.items() if (within := members[exposures.firsts]).any()}
 
 
-def _means(values: np.ndarray, weights: np.ndarray, members: Groups) -> np.ndarray:
+def _means(values: np.ndarray, weights: np.ndarray, members: Groups, dim: str) -> xr.DataArray:
     shares = np.array(list(members.values()), dtype=float).T
-    return ((values * weights) @ shares) / (weights @ shares)
+    means = ((values * weights) @ shares) / (weights @ shares)
+    return xr.DataArray(means, dims=("draw", dim), coords={dim: list(members)})
+
+
+def _averages(
+    rates: np.ndarray,
+    weights: np.ndarray,
+    survey: Survey,
+    exposures: Exposures | None,
+    threshold: float | None,
+) -> Draws:
+    overall, strata = (groups(survey, behaviours=True, waves=waves) for waves in (False, True))
+    yield "population_rate", _means(rates, weights, overall, "behaviour")
+    if list(strata) != list(overall):
+        yield "wave_rate", _means(rates, weights, strata, "stratum")
+    if threshold:
+        yield "share_above_threshold", _means(rates > threshold, weights, strata, "stratum")
+    if exposures and (waves := interview_groups(survey, exposures)):
+        yield (
+            "population_risk",
+            _means(exposures.combined(rates), weights[:, exposures.firsts], waves, "wave"),
+        )
+
+
+def _effects(
+    rates: np.ndarray, weights: np.ndarray, spare: np.ndarray, survey: Survey, design: Design
+) -> Draws:
+    """The ratio of mean rates, which is that of the shares who practise times that of their mean rates."""
+    kinds = groups(survey, behaviours=True, waves=False)
+
+    def ratios(values: np.ndarray) -> xr.DataArray:
+        logs = [
+            log_mean_ratios(values[:, own], weights[:, own], design.matrix[own], spare)
+            for own in kinds.values()
+        ]
+        labels = {"behaviour": list(kinds), "term": list(design.terms)}
+        return xr.DataArray(
+            np.exp(np.stack(logs, axis=1) / design.scales), dims=("draw", *labels), coords=labels
+        )
+
+    yield "mean_rate_ratio", (whole := ratios(rates))
+    if design.stopping:
+        yield "practising_ratio", (practising := ratios(rates > 0))
+        yield "practising_rate_ratio", whole / practising
+
+
+def _median(draws: xr.Dataset) -> xr.DataArray:
+    """The log of the median of the two log-normal laws, by bisection."""
+    gap, high = draws["separation"], draws["high_share"]
+    score = xr.zeros_like(gap)
+    for step in 2.0 ** -np.arange(-1, 24):
+        below = high * special.ndtr(score - gap * (1 - high)) + (1 - high) * special.ndtr(score + gap * high)
+        score += step * np.sign(0.5 - below)
+    return draws["mean_log_rate"] + draws["spread"] * score / np.sqrt(1 + gap**2 * high * (1 - high))
+
+
+def _prior_chances(draws: xr.Dataset, survey: Survey, design: Design) -> np.ndarray:
+    """That each respondent practises the behaviour, before their answer is heard."""
+    kinds, leading = survey.codes("behaviour"), (draws.sizes["chain"], draws.sizes["draw"], -1)
+    odds = draws["practising_log_odds"].to_numpy().reshape(leading)[..., kinds]
+    if design.terms:
+        effects = draws["practising_coefficient"].to_numpy().reshape(*leading, len(design.terms))
+        odds += (effects[:, :, kinds] * design.matrix).sum(axis=-1)
+    return special.expit(odds)
 
 
 def population_draws(
-    posterior: xr.Dataset, survey: Survey, exposures: Exposures | None, options: BehaviourOptions
+    draws: xr.Dataset,
+    survey: Survey,
+    design: Design,
+    exposures: Exposures | None,
+    options: BehaviourOptions,
+    prior: bool = False,
 ) -> dict[str, xr.DataArray]:
-    """Draws of the population's mean rate, mean risk and share above the threshold.
+    """Draws of each respondent's present rate, and of the population's means and their ratios.
 
-    Each draw averages the respondents' own values with flat Dirichlet weights (the Bayesian bootstrap), which
-    adds the uncertainty of who was sampled. The mean of the fitted log-normal law would rest on its far
-    tail, and is several times too high when many respondents never have an episode.
+    Each draw averages the respondents' own values with one replicate of the survey's weights, which adds the
+    uncertainty of who was sampled. The mean of the fitted law of rates would rest on its far tail.
     """
-    random = np.random.default_rng([options.seed, 2])
-    people = survey.codes("respondent")
-    overall = groups(survey, behaviours=True, waves=False)
-    strata = groups(survey, behaviours=True, waves=True)
+    random, rates, found = np.random.default_rng([options.seed, 2]), draws[design.rate_name], {}
+    if design.stopping:
+        chances = _prior_chances(draws, survey, design) if prior else draws["chance_practising"].to_numpy()
+        found["rate"] = rates = rates * (random.random(rates.shape, np.float32) < chances)
+    if design.mixed:
+        found["log_median_rate"] = median = _median(draws)
+        found["median_rate"] = median.copy(data=np.exp(median))
+    if prior and design.stopping:
+        found["chance_practising"] = rates.copy(data=chances)
 
-    def chain_means(rates: np.ndarray) -> Iterator[tuple[tuple[str, str, tuple[str, ...]], np.ndarray]]:
-        weights = random.standard_exponential((len(rates), people.max() + 1))[:, people]
-        yield ("population_rate", "behaviour", tuple(overall)), _means(rates, weights, overall)
-        if list(strata) != list(overall):
-            yield ("wave_rate", "stratum", tuple(strata)), _means(rates, weights, strata)
-        if options.threshold:
-            above = _means(rates > options.threshold, weights, strata)
-            yield ("share_above_threshold", "stratum", tuple(strata)), above
-        if exposures and (waves := interview_groups(survey, exposures)):
-            risks = _means(exposures.combined(rates), weights[:, exposures.firsts], waves)
-            yield ("population_risk", "wave", tuple(waves)), risks
+    def means(block: np.ndarray) -> Draws:
+        weights = design.sample.replicate(random, len(block))
+        yield from _averages(block, weights, survey, exposures, options.threshold)
+        if design.stopping:
+            strata = groups(survey, behaviours=True, waves=True)
+            yield "share_practising", _means(block > 0, weights, strata, "stratum").clip(max=1)
+        if design.terms:
+            yield from _effects(block, weights, random.standard_exponential(len(block)), survey, design)
 
-    chains = [dict(chain_means(rates)) for rates in posterior["rate"].to_numpy()]
-    draws = {}
-    for name, dim, labels in chains[0]:
-        values = np.array([chain[name, dim, labels] for chain in chains])
-        array = xr.DataArray(values, dims=("chain", "draw", dim), coords={dim: list(labels)})
-        draws[name] = array.squeeze(dim, drop=True) if labels == ("",) else array
-    return draws
+    flat = rates.to_numpy().reshape(-1, rates.shape[-1])
+    blocks = [dict(means(block)) for block in np.array_split(flat, flat.size // _BLOCK + 1)]
+    for name, first in blocks[0].items():
+        values = np.concatenate([block[name] for block in blocks]).reshape(*rates.shape[:2], *first.shape[1:])
+        array = xr.DataArray(values, dims=("chain", *first.dims), coords=first.coords)
+        unnamed = list(first[first.dims[1]].to_numpy()) == [""]
+        found[name] = array.squeeze(first.dims[1], drop=True) if unnamed else array
+    return found

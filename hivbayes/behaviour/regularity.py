@@ -1,26 +1,44 @@
-"""Checks of the model's main assumption, that a respondent's episodes come at random and at a steady rate."""
+"""Checks of what the model assumes about the timing of a respondent's episodes."""
+
+from itertools import compress
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
 from hivbayes.behaviour.data import Survey
 from hivbayes.behaviour.options import BehaviourOptions
+from hivbayes.behaviour.process import Process
 
 _CHECK_DAYS = (0.5, 1.5, 3.5, 5.5, 10.5, 17.5, 45, 75, 135, 270)
 """Times that fall between common answers, so that rounding seldom moves an episode across one."""
 _CHECK_DRAWS = 400
 
 
-def recency_check(survey: Survey, rates: np.ndarray, options: BehaviourOptions) -> pd.DataFrame:
+def _process(posterior: xr.Dataset, survey: Survey, known: list[bool]) -> Process:
+    """Evenly spaced draws of the process behind each `known` answer."""
+    step = max(posterior.sizes["chain"] * posterior.sizes["draw"] // _CHECK_DRAWS, 1)
+    few, kinds = posterior.isel(draw=slice(None, None, step)), survey.codes("behaviour")[known]
+    rates = few["rate"].to_numpy().reshape(-1, len(known))[:, known]
+    shared = {
+        name: few[name].to_numpy().reshape(len(rates), -1)[:, kinds]
+        for name in Process._fields[1:]
+        if name in few
+    }
+    return Process(np.where(rates > 0, rates, 1), np.where(rates > 0, np.inf, -np.inf), **shared)
+
+
+def recency_check(survey: Survey, posterior: xr.Dataset, options: BehaviourOptions) -> pd.DataFrame:
     """The share of answers with an episode in the last so many days: as stated, and as replicated."""
-    known = [bool(answer.exposure.upper) for answer in survey.answers]
-    answers = [answer for answer in survey.answers if answer.exposure.upper]
+    known = [bool(a.reading.terms or (a.quiet_until and not a.unnamed)) for a in survey.answers]
+    answers = list(compress(survey.answers, known))
+    if survey.counted and not any(answer.reading.terms for answer in answers):
+        answers = []  # only those who counted no episode would be checked
     latest = np.array([a.reading.times()[0].stated if a.reading.terms else np.inf for a in answers])
     covered = min((a.quiet_until for a in answers if not a.reading.terms), default=np.inf)
-    draws = rates.reshape(-1, rates.shape[-1])
-    draws = draws[:: max(len(draws) // _CHECK_DRAWS, 1), known]
-    replicated = np.random.default_rng([options.seed, 3]).exponential(1 / draws)
+    process = _process(posterior, survey, known)
+    replicated = process.draw_latest(np.random.default_rng([options.seed, 3]), process.rate.shape)
     levels = np.array([1, 1 - options.level, 1 + options.level]) / 2
     rows = [
         (days, (latest <= days).mean(), *np.quantile((replicated <= days).mean(axis=1), levels))

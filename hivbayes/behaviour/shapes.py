@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special, stats
 
-from hivbayes.behaviour.answers.reading import Reading, Unreadable
+from hivbayes.behaviour.answers.reading import Reading, Term, Unreadable
 
 ShapeName = Literal["uniform", "triangular", "trapezoidal", "beta", "discrete-uniform", "binomial"]
 
@@ -59,6 +59,20 @@ class Shape:
         return np.diff(stats.trapezoid.cdf(edges, ramp, 1 - ramp))
 
 
+def _add_episode(times: np.ndarray, chances: np.ndarray, term: Term, shape: Shape) -> tuple[np.ndarray, ...]:
+    """The next episode's possible times with their chances, and the interval's likewise."""
+    if len(times) * shape.steps > MAX_COMBINATIONS:
+        raise Unreadable("the shape's points give too many combinations; use fewer steps")
+    candidates = (
+        np.linspace(term.days.lower, term.days.upper, shape.steps + 1) + times[:, None] * term.relative
+    )
+    intervals = candidates - times[:, None]
+    ordered = intervals >= -1e-9
+    joint = (chances[:, None] * shape.weights)[ordered]
+    times, which = np.unique(candidates[ordered].round(10), return_inverse=True)
+    return times, np.bincount(which, joint, len(times)), intervals[ordered], joint
+
+
 def span_distribution(reading: Reading, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
     """The possible spans on the shape's points, ascending, and their exact probabilities.
 
@@ -67,14 +81,7 @@ def span_distribution(reading: Reading, shape: Shape) -> tuple[np.ndarray, np.nd
     """
     times, chances = np.zeros(1), np.ones(1)
     for term in reading.terms:
-        if len(times) * shape.steps > MAX_COMBINATIONS:
-            raise Unreadable("the shape's points give too many combinations; use fewer steps")
-        points = np.linspace(term.days.lower, term.days.upper, shape.steps + 1)
-        candidates = points + times[:, None] * term.relative
-        joint = chances[:, None] * shape.weights
-        ordered = candidates >= times[:, None] - 1e-9
-        times, which = np.unique(candidates[ordered].round(10), return_inverse=True)
-        chances = np.bincount(which, joint[ordered], len(times))
+        times, chances, *_ = _add_episode(times, chances, term, shape)
     possible = (chances > 0) & ((times > 0) | (not reading.terms))
     if not possible.any():
         raise Unreadable("no points of the shape keep the episodes in order; use more steps")
@@ -126,6 +133,25 @@ def span_quadrature(reading: Reading, shape: Shape) -> tuple[np.ndarray, np.ndar
     intervals, weights = weigh(_even_points(reading.episodes).T, limits([reading]), shape)
     order = np.argsort(spans := intervals.sum(axis=0))
     return spans[order], weights[order] / weights.sum()
+
+
+def interval_quadrature(reading: Reading, shape: Shape) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each interval by itself, days and weights that stand for its distribution."""
+    if shape.discrete:
+        return _discrete_intervals(reading, shape)
+    if not reading.terms:
+        return []
+    intervals, weights = weigh(_even_points(reading.episodes).T, limits([reading]), shape)
+    return [(days, weights / weights.sum()) for days in intervals]
+
+
+def _discrete_intervals(reading: Reading, shape: Shape) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each given the order of the episodes up to its own."""
+    times, chances, found = np.zeros(1), np.ones(1), []
+    for term in reading.terms:
+        times, chances, *interval = _add_episode(times, chances, term, shape)
+        found.append((interval[0], interval[1] / interval[1].sum()))
+    return found
 
 
 def gauss_rule(values: np.ndarray, chances: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:

@@ -49,6 +49,23 @@ COLUMNS = (
     Column("partner_prevalence", required=False, missing_ok=True, minimum=0, maximum=1),
     Column("protection", required=False, missing_ok=True, minimum=0, maximum=1),
 )
+COUNT_HEADERS = {
+    name: {f"{name}_{days}": days for days in (7, 14, 28, 30, 60, 90, 180, 365)}
+    for name in ("days_used", "episode_count")
+}
+"""The columns of counts, with the headers that give their period too."""
+SURVEY_COLUMNS = (
+    Column(
+        "weight", required=False, missing_ok=True, minimum=0, aliases=("survey weight", "sampling weight")
+    ),
+    _text("stratum", "strata", "страта"),
+    _text("psu", "cluster", "кластер"),
+    *(
+        Column(name, required=False, missing_ok=True, minimum=0, maximum=100_000, aliases=tuple(headers))
+        for name, headers in COUNT_HEADERS.items()
+    ),
+)
+"""Read unless the options give the same header another use."""
 RISK_COLUMNS = (
     Column("exposure", "text", aliases=("behaviour", "behavior", "поведение")),
     Column("infections_per_10000", minimum=0, maximum=10_000),
@@ -75,6 +92,18 @@ def _is_private(name: str, options: BehaviourOptions) -> bool:
     return by_position or key(name) in headers or any(recognises(column, name) for column in private)
 
 
+def _named(column: Column, names: Sequence[str], options: BehaviourOptions) -> bool:
+    header = options.column.get(column.name)
+    taken = any(key(header) == key(name) if header else recognises(column, name) for name in names)
+    return taken or column.name in names
+
+
+def survey_columns(table: Table, options: BehaviourOptions) -> pd.DataFrame:
+    """Those of `SURVEY_COLUMNS` that the table has."""
+    names = [column.name for column in SURVEY_COLUMNS if column.name not in covariate_columns(options)]
+    return table.frame[[name for name in names if name in table]]
+
+
 def layout(options: BehaviourOptions, extra_columns: Sequence[Column]) -> list[Column]:
     """The sheet's columns, with the covariates that the options name."""
     own = {column.name for column in COLUMNS}
@@ -92,7 +121,9 @@ def layout(options: BehaviourOptions, extra_columns: Sequence[Column]) -> list[C
                     "that holds no answers or identifiers."
                 )
     units = [_text(name, name.replace("unit", "единица")) for name in unit_columns(options)]
-    return [*COLUMNS, *units, *(Column(name, "text", missing_ok=True) for name in names)]
+    others = [*names, *(column.name for column in extra_columns)]
+    survey = [c for c in SURVEY_COLUMNS if not _named(c, others, options)]
+    return [*COLUMNS, *units, *survey, *(Column(name, "text", missing_ok=True) for name in names)]
 
 
 def answer_columns(table: Table, options: BehaviourOptions) -> tuple[list[str], Any]:
@@ -106,7 +137,7 @@ def answer_columns(table: Table, options: BehaviourOptions) -> tuple[list[str], 
     if len(layouts) > 1:
         one, other = (columns[0] for columns, _ in layouts[:2])
         raise table.error(f"both {one!r} and {other!r} hold episodes. Rename the column that is not meant.")
-    if not layouts and not any(name in table for name in HABITS):
+    if not layouts and not any(name in table for name in (*HABITS, *COUNT_HEADERS)):
         raise table.error(
             "no column of answers, or it is empty. Head it 'answer' (or 'episode_1', 'episode_2', ...), "
             "or name it with --column answer=HEADER."
@@ -142,9 +173,15 @@ def row_names(table: Table, options: BehaviourOptions) -> pd.DataFrame:
     return names.assign(interview=names["respondent"] + visit, label=names["respondent"] + kind + visit)
 
 
-def missing_covariates(table: Table, options: BehaviourOptions) -> np.ndarray:
-    """For each row the name of a covariate that it lacks, or "". Among numbers, NA is missing too."""
+def missing_cells(table: Table, options: BehaviourOptions) -> np.ndarray:
+    """What each row lacks of the design and the covariates, or "". Among numbers, NA is missing too."""
     lacking = np.full(len(table.frame), "", dtype=object)
+    design = survey_columns(table, options)
+    for name in ("stratum", "psu"):
+        if name in design:
+            lacking[(table.frame[name] == "").to_numpy()] = f"the {name} is missing"
+    if "weight" in design:
+        lacking[~(table.frame["weight"] > 0).to_numpy()] = "the weight is missing or 0"
     for name in (name for name in covariate_columns(options) if name in table and name != "wave"):
         missing = (table.frame[name] == "").to_numpy()
         try:
@@ -152,5 +189,5 @@ def missing_covariates(table: Table, options: BehaviourOptions) -> np.ndarray:
                 missing = np.isnan(numbers)
         except InputError:
             pass  # a column of categories
-        lacking[missing] = name
+        lacking[missing] = f"the covariate {name!r} is missing"
     return lacking

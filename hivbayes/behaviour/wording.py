@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from hivbayes.behaviour import design as priors
 from hivbayes.behaviour.data import Survey
-from hivbayes.behaviour.design import EFFECT_SD, SPREAD_SCALE, WAVE_SPREAD_SCALE, Design
+from hivbayes.behaviour.design import Design
 from hivbayes.behaviour.exposures import Exposures
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.results.estimates import interval
@@ -22,7 +23,11 @@ _MOST_LINES = 8
 _SENTENCES = {
     "population_rate": "The mean rate{of} is {value} episodes a day{interval}.",
     "wave_rate": "The mean rate{of} is {value} episodes a day{interval}.",
-    "rate_ratio": "Rate ratio{of}: {value}{interval}.",
+    "mean_rate_ratio": "Ratio of mean rates{of}: {value}{interval}.",
+    "practising_ratio": "Ratio of the shares who practise the behaviour{of}: {value}{interval}.",
+    "practising_rate_ratio": "Ratio of mean rates among those who practise it{of}: {value}{interval}.",
+    "rate_ratio": "Ratio of median rates (rate_ratio) among those who practise it{of}: {value}{interval}.",
+    "share_practising": "The share who practise the behaviour{of} is {value}{interval}.",
     "share_above_threshold": "The share above {threshold} episodes a day{of} is {value}{interval}.",
     "population_risk": "The mean risk of infection in {days} days{of} is {value}{interval}.",
 }
@@ -39,7 +44,7 @@ _METHOD_NAMES = {
 
 
 def _sentence(template: str, row: Any, options: BehaviourOptions) -> str:
-    scale, unit = (100, "%") if row.quantity.endswith(("risk", "threshold")) else (1, "")
+    scale, unit = (100, "%") if row.quantity.endswith(("risk", "threshold", "practising")) else (1, "")
     middle, lower, upper = (scale * number for number in (row.estimate, row.lower, row.upper))
     value, _, bounds = interval(middle, lower, upper, options.level, unit).partition(" (")
     if row.method != "posterior":
@@ -54,7 +59,9 @@ def _sentence(template: str, row: Any, options: BehaviourOptions) -> str:
     return text if row.method == "posterior" else f"{_METHOD_NAMES[row.method]}, {text[0].lower()}{text[1:]}"
 
 
-def summary(survey: Survey, estimates: pd.DataFrame, options: BehaviourOptions) -> Iterator[str]:
+def summary(
+    survey: Survey, design: Design, estimates: pd.DataFrame, options: BehaviourOptions
+) -> Iterator[str]:
     counts = survey.ledger["status"].value_counts()
     yield (
         f"Answers used: {counts['used']:,} of {counts.sum():,}. "
@@ -63,6 +70,9 @@ def summary(survey: Survey, estimates: pd.DataFrame, options: BehaviourOptions) 
         "tables/answers.csv shows how each was read."
     )
     several = len(survey.levels("respondent")) > 1
+    if several and design.sample.given:
+        headers = ", ".join(repr(survey.table.header(name)) for name in design.sample.given)
+        yield f"The population's means follow the survey's design, as given by {headers}."
     sentences = _SENTENCES if several else _PERSONAL_SENTENCES
     for quantity, template in sentences.items():
         rows = estimates[estimates["quantity"] == quantity]
@@ -73,16 +83,62 @@ def summary(survey: Survey, estimates: pd.DataFrame, options: BehaviourOptions) 
             yield f"estimates.csv has {len(rows) - _MOST_LINES} more rows of {quantity}."
 
 
+def _process(design: Design) -> str:
+    if design.timing == "poisson":
+        return "a Poisson process"
+    least, most = design.regularity_range
+    text = (
+        "a stationary renewal process with gamma intervals, whose shape had a log-normal prior of median 1 "
+        f"and log-scale sd {priors.REGULARITY_SD:g}, cut to {least:g} to {most:g}"
+    )
+    if design.timing == "routines":
+        return text
+    return text + (
+        "; a share of the intervals, with a Beta({:g}, {:g}) prior, were instead short and exponential, on a "
+        "scale that was log-uniform from {:g} to {:g} days"
+    ).format(*priors.BURST_SHARE, *priors.BURST_DAYS)
+
+
+def _stopping(design: Design) -> str:
+    mean, sd = priors.PRACTISING
+    effects = ", and the same covariates acted on them with that sd" if design.terms else ""
+    text = (
+        f"The log odds of practising the behaviour had a normal prior of mean {mean:g} and sd {sd:g}"
+        f"{effects}. The others had a rate of 0"
+    )
+    if not design.lapses:
+        return f"{text}, and named no episode."
+    return (
+        f"{text}: a share with a uniform prior never practised it, and the rest stopped a log-logistic time "
+        "ago, of shape 2, whose median was log-uniform from {:g} to {:g} days.".format(*priors.STOP_DAYS)
+    )
+
+
+def _averaging(design: Design) -> Iterator[str]:
+    given = design.sample.given
+    if design.log_weights.any():
+        yield "The log of the survey weight was a further covariate of the log rate."
+    if design.sample.clustered:
+        yield f"Clusters had normal effects, with an sd half-normal of scale {priors.CLUSTER_SPREAD_SCALE:g}."
+    scheme = "Bayesian bootstrap" if design.sample.simple else "Rao-Wu bootstrap within the survey's strata"
+    weighted = "weighted " if "weight" in given else ""
+    yield f"Population means are {weighted}averages of the respondents' posterior draws, under the {scheme}."
+    if design.terms:
+        yield "Ratios of mean rates come from a log-linear regression of those draws, weighted alike."
+
+
 def _model(survey: Survey, design: Design, options: BehaviourOptions) -> Iterator[str]:
     bias = f" with mean {options.bias:g} of their range" if options.bias != 0.5 else ""
     points = f" on {options.steps + 1} points" if options.error_shape.discrete else ""
     yield (
-        "Each respondent's episodes were modelled as a Poisson process. The true intervals were latent "
+        f"Each respondent's episodes were modelled as {_process(design)}. The true intervals were latent "
         f"variables with a {options.shape} distribution{points}{bias} between those bounds, restricted to "
         f"the stated order, and were {'sampled' if design.sampled else 'summed out'}."
     )
     if any(answer.quiet_until or answer.quiet_after for answer in survey.answers):
         yield "Time known to hold no further episode entered as censored observation."
+    if survey.counted:
+        yield "A count gave the number of episodes in its period; a day of use was one episode."
     if any(answer.habit for answer in survey.answers):
         yield (
             "The usual interval was taken as the mean, and otherwise the shortest and longest as the "
@@ -91,22 +147,30 @@ def _model(survey: Survey, design: Design, options: BehaviourOptions) -> Iterato
     if not design.pooled:
         yield f"The prior of each rate a day was {options.rate_prior.words}."
         return
+    if design.stopping:
+        yield _stopping(design)
+    law = (
+        "a mixture of two log-normal laws across respondents, with a Beta(2, 2) prior on its weights, "
+        f"and log medians uniformly 0 to {priors.MOST_SEPARATION:g} of their common sd apart"
+        if design.mixed
+        else "log-normal across respondents"
+    )
     yield (
-        "Rates were log-normal across respondents. The prior of their median a day was "
+        f"Rates were {law}. The prior of their {'geometric mean' if design.mixed else 'median'} a day was "
         f"{options.rate_prior.words}, and that of the sd of their logarithm half-normal of "
-        f"scale {SPREAD_SCALE:g}."
+        f"scale {priors.SPREAD_SCALE:g}."
     )
     if survey.asked_again:
         yield (
             "The sd of a respondent's log rate between interviews had a half-normal prior of scale "
-            f"{WAVE_SPREAD_SCALE:g}."
+            f"{priors.WAVE_SPREAD_SCALE:g}."
         )
     if design.terms:
         yield (
-            f"The log rate was linear in {', '.join(design.terms)}, with normal priors of sd {EFFECT_SD:g} "
-            "on the effects (per standard deviation of a continuous covariate)."
+            f"The log rate was linear in {', '.join(design.terms)}, with normal priors of sd "
+            f"{priors.EFFECT_SD:g} on the effects (per standard deviation of a continuous covariate)."
         )
-    yield "Population means are Bayesian-bootstrap averages of the respondents' posterior draws."
+    yield from _averaging(design)
 
 
 def methods(survey: Survey, design: Design, exposures: Exposures | None, options: BehaviourOptions) -> str:

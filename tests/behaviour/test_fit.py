@@ -9,6 +9,8 @@ import hivbayes
 from hivbayes.behaviour import simulate
 from hivbayes.report.loo import leave_one_out
 
+SHORT = {"chains": 2, "draws": 250, "tune": 250, "retries": 0}
+
 
 def fit(data, **options):
     return hivbayes.analyse("behaviour", data, jobs=1, progress=False, **options)
@@ -36,8 +38,38 @@ def test_rates_and_the_programme_effect_are_recovered(survey):
     assert 0.90 <= covers(posterior, truth).mean() <= 0.98
     errors = [np.sqrt((np.log(rates["estimate"] / truth) ** 2).mean()) for rates in (posterior, ratio)]
     assert errors[0] <= 0.85 * errors[1]
-    effect = rows(result, "rate_ratio").loc["programme"]
-    assert effect["lower"] < 0.5 < effect["upper"] < 0.8
+    for quantity in ("rate_ratio", "mean_rate_ratio"):
+        effect = rows(result, quantity).loc["programme"]
+        assert effect["lower"] < 0.5 < effect["upper"] < 0.8
+    assert rows(result, "share_practising")["lower"].item() > 0.95
+
+
+def test_the_predicted_episodes_answer_the_question_that_was_asked(survey):
+    predicted = survey[1].posterior["posterior_predictive"]["episodes"]
+    assert predicted.max() == 3
+    assert (predicted == survey[1].posterior["observed_data"]["episodes"]).mean() > 0.98
+
+
+def test_a_programme_that_makes_three_in_ten_stop(root):
+    data = pd.read_csv(root / "tests" / "behaviour" / "simulated_quitters.csv")
+    result = fit(data, covariates="arm", recall_days=183, **SHORT)
+    names = "mean_rate_ratio", "practising_ratio", "practising_rate_ratio"
+    for name, truth in zip(names, (0.7, 0.7, 1), strict=True):
+        assert covers(rows(result, name), truth).item()
+        assert rows(result, name)["estimate"].item() == pytest.approx(truth, rel=0.15)
+    whole, share, rate = map(result.draws, names)
+    np.testing.assert_allclose(whole, share * rate)
+    assert (rows(result, "rate")["estimate"].to_numpy() == 0).tolist() == list(data["answer"] == "never")
+
+
+def test_a_weekly_routine_is_recovered_from_three_episodes():
+    times = np.random.default_rng(1).uniform(0, 7, (100, 1)) + 7 * np.arange(3)
+    answers = [", ".join(f"{day:.0f} days ago" for day in own) for own in times]
+    data = pd.DataFrame({"respondent": range(100), "answer": answers, "programme": np.arange(100) % 2})
+    result = fit(data, covariates="programme", **SHORT)
+    assert covers(rows(result, "population_rate"), 1 / 7).item()
+    assert rows(result, "regularity")["lower"].item() > 20
+    assert not any("routine" in warning for warning in result.warnings)
 
 
 def test_the_populations_rate_risk_and_share(survey):
@@ -120,8 +152,41 @@ def test_the_demo_anonymous_saves_no_answer_or_identifier(root, tmp_path):
     assert {"rates.png", "risks.png", "rate-ratio.png"} <= {path.name for path in tmp_path.glob("figures/*")}
 
 
-def test_a_failed_predictive_check_is_a_warning(root, survey):
-    routine = root / "tests" / "behaviour" / "simulated_weekly_routine.csv"
-    result = fit(routine, episodes_asked=1, draws=200, tune=200, retries=0)
+def test_a_weekly_routine_from_one_episode_says_what_is_assumed(root):
+    result = fit(root / "tests" / "behaviour" / "simulated_weekly_routine.csv", episodes_asked=1, **SHORT)
+    assert rows(result, "population_rate")["estimate"].item() == pytest.approx(1 / 7, rel=0.1)
+    (warning,) = result.warnings
+    assert "never come in bursts" in warning
+    assert "the mean rate goes from 0.1" in warning
+
+
+def test_a_failed_predictive_check_is_a_warning(survey):
+    """Far more people say "yesterday" than "today", which no steady process allows."""
+    days = np.random.default_rng(1).choice([1, 1, 1, 2, 5, 14], 100)
+    result = fit(pd.DataFrame({"respondent": range(100), "days_ago_1": days}), episodes_asked=1, **SHORT)
     assert any("The model misses the answers" in warning for warning in result.warnings)
     assert not any("misses" in warning for warning in survey[1].warnings)
+
+
+def test_dhs_codes_give_the_rate_that_the_last_days_show(reference):
+    """Whatever the timing, the mean rate is at least the daily share who had an episode in the last days."""
+    path = reference / "surveys" / "dhs_model_codes.csv"
+    result, codes = (
+        fit(path, column="days_ago_1=mv527", episodes_asked=1, **SHORT),
+        pd.read_csv(path)["mv527"],
+    )
+    assert covers(rows(result, "population_rate"), (codes.dropna() <= 103).mean() / 3.5).item()
+
+
+def test_cannabis_users_against_a_design_based_calculation(reference):
+    users = pd.read_csv(reference / "surveys" / "nhanes_2017_cannabis.csv").query("days_used_30 >= 1")
+    result = fit(users, episodes_asked=1, threshold=0.5, **SHORT)
+    weights, rates = users["weight"] / users["weight"].sum(), users["days_used_30"] / 30
+    mean = weights @ rates
+    totals = (weights * (rates - mean)).groupby([users["stratum"], users["psu"]]).sum()
+    error = np.sqrt((totals.groupby("stratum").var() * totals.groupby("stratum").size()).sum())
+    estimate, lower, upper = rows(result, "population_rate").iloc[0][["estimate", "lower", "upper"]]
+    assert estimate == pytest.approx(mean, abs=error)
+    assert upper - lower == pytest.approx(2 * 1.96 * error, rel=0.25)
+    share = rows(result, "share_above_threshold")["estimate"].item()
+    assert share == pytest.approx(weights @ (rates > 0.5), abs=0.05)

@@ -106,16 +106,32 @@ def test_the_likelihood_of_habits_is_the_chance_of_the_answers(names):
     assert stats.ks_2samp(drawn * rates, 0.1 * said[names[-1]][:, 0]).statistic < 0.05
 
 
-def test_the_priors_and_the_coordinates_of_a_survey_with_waves_and_behaviours():
+def waves_and_behaviours(**given):
+    """The model, the sampler's density at a random point, the variables there, and the log-Jacobian."""
     data = pd.concat(simulate(3, waves=2, seed=n).assign(behaviour=name) for n, name in enumerate("ab"))
-    options = COMMAND.options.parse({"latent": "summed", "prior_rate": "lognormal:median=0.2,sigma=2"})
+    options = COMMAND.options.parse(
+        {"latent": "summed", "prior_rate": "lognormal:median=0.2,sigma=2"} | given
+    )
     plan = COMMAND.plan(COMMAND.read(data.reset_index(drop=True), options, ()), options)
     target, random = build_target(plan), np.random.default_rng(1)
     function = interpreter(target.point, [target.logp, *target.values])
     point = [start + 0.5 * random.standard_normal(start.shape) for start in target.start]
     logp, *values = function(*point)
     v = {variable.name: value for variable, value in zip(plan.model.free_RVs, values, strict=True)}
+    flat, shapes = flatten(point), [part.shape for part in point]
+    slopes = optimize.approx_fprime(flat, lambda x: flatten(function(*unflatten(x, shapes))[1:]))
+    return plan.model, logp, v, np.linalg.slogdet(slopes)[1]
 
+
+def test_the_coordinates_leave_the_posterior_as_it_is():
+    model, logp, values, log_jacobian = waves_and_behaviours()
+    plain = pm.model.transform.conditioning.remove_value_transforms(model)
+    (expected,) = interpreter(plain.value_vars, [plain.logp()])(*(values[v.name] for v in plain.value_vars))
+    assert logp == pytest.approx(expected + log_jacobian, abs=1e-4)
+
+
+def test_the_priors_of_the_poisson_model_with_waves_and_behaviours():
+    model, logp, v, log_jacobian = waves_and_behaviours(population="lognormal", timing="poisson")
     kind, person, wave = np.repeat([0, 1], 6), [0, 1, 2, 0, 1, 2, 3, 4, 5, 3, 4, 5], np.arange(12) // 3 % 2
     typical = np.exp(v["log_median_rate"]).repeat(3)
     expected = v["person_rate"][person] * np.exp(v["coefficient"][kind, 0] * (wave - 0.5))
@@ -126,11 +142,9 @@ def test_the_priors_and_the_coordinates_of_a_survey_with_waves_and_behaviours():
         stats.norm.logpdf(v["coefficient"]),
         stats.lognorm.logpdf(v["person_rate"], v["spread"].repeat(3), scale=typical),
         stats.lognorm.logpdf(v["rate"], v["wave_spread"][kind], scale=expected),
-        evaluate(plan.model, "episodes", v["rate"]),
+        evaluate(model, "episodes", v["rate"]),
     ]
-    flat, shapes = flatten(point), [part.shape for part in point]
-    slopes = optimize.approx_fprime(flat, lambda x: flatten(function(*unflatten(x, shapes))[1:]))
-    assert logp == pytest.approx(sum(map(np.sum, terms)) + np.linalg.slogdet(slopes)[1], abs=1e-4)
+    assert logp == pytest.approx(sum(map(np.sum, terms)) + log_jacobian, abs=1e-4)
 
 
 @pytest.mark.parametrize("latent", ["sampled", "summed"])
@@ -139,5 +153,5 @@ def test_pymcs_own_tools_work_on_the_model(latent):
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         prior = pm.sample_prior_predictive(5, model=pm.do(model, {"spread": 1e-9}), random_seed=1)["prior"]
         assert np.isfinite(model.compile_logp()(model.initial_point()))
-    np.testing.assert_allclose(prior["rate"] / prior["median_rate"], 1, rtol=1e-6)
+    np.testing.assert_allclose(np.log(prior["rate_if_practising"]) - prior["mean_log_rate"], 0, atol=1e-6)
     assert not model.potentials
