@@ -52,7 +52,7 @@ def families_for(text: str) -> tuple[list[str], str]:
 
 @cache
 def _system_families(letters: str) -> tuple[list[str], str]:
-    families = []
+    families: list[str] = []
     regular = {
         entry.name: entry
         for entry in font_manager.fontManager.ttflist
