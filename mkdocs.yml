@@ -22,6 +22,7 @@ nav:
   - Tutorials:
       - A register: tutorials/register.md
       - AIDS back-calculation: tutorials/aids.md
+      - A programme's effect: tutorials/programme.md
   - Guides: [choosing.md, priors.md, reading.md, files.md, results.md, publishing.md, regions.md, python.md, own-model.md]
   - HIV diagnoses: [diagnoses.md, registers.md, ecdc.md]
   - AIDS cases: [backcalc.md, cohorts.md, baselines.md, incubation.md]
