@@ -40,7 +40,8 @@ def demo(root):
 
 @pytest.mark.parametrize("name", ["infections", "undiagnosed", "living_with_hiv", "years_to_diagnosis"])
 def test_the_demo_converges_on_its_truth(demo, simulation, name):
-    assert demo.converged and not demo.warnings
+    (caution,) = demo.warnings  # it finds a decline, and its data say nothing of late reports
+    assert demo.converged and "still coming in" in caution
     coverage, error = compare(demo, simulation.truth[name])
     assert coverage >= 0.85 and error < 0.08
 
