@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivbayes.diagnoses.data import Surveillance, spans
+from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.equations import Course
+from hivbayes.diagnoses.years import spans
 from hivbayes.results import describe, point_estimates, rounded
 
 TARGET_PCT, BASE_YEAR = 95, 2010

@@ -8,9 +8,10 @@ import xarray as xr
 
 from hivbayes.diagnoses import cascade
 from hivbayes.diagnoses.baseline import Baseline
-from hivbayes.diagnoses.data import Surveillance, spans
+from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import probability_falling
+from hivbayes.diagnoses.years import spans
 
 _CLAIM = 0.8  # the chance of falling that a reader takes for a decline
 _POOR_FIT = 0.15  # overdispersion

@@ -7,10 +7,11 @@ import xarray as xr
 from scipy.special import expit
 
 from hivbayes.diagnoses import migration, recency, reporting
-from hivbayes.diagnoses.data import Surveillance, spans
+from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.effects import SCATTER
 from hivbayes.diagnoses.expectation import Parts
 from hivbayes.diagnoses.records import MOVES, STOCKS
+from hivbayes.diagnoses.years import spans
 from hivbayes.results import describe
 
 

@@ -6,10 +6,11 @@ import xarray as xr
 
 from hivbayes.diagnoses import cascade, growth, parts_wording, testing
 from hivbayes.diagnoses.baseline import Baseline
-from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance, spans
+from hivbayes.diagnoses.data import LEAD_IN_SD, Surveillance
 from hivbayes.diagnoses.expectation import Parts
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import UNTREATED_MORTALITY, probability_falling
+from hivbayes.diagnoses.years import spans
 from hivbayes.distributions.functionals import Smoother
 from hivbayes.results import describe, rounded
 from hivbayes.results.phrases import REVIEW
