@@ -26,7 +26,9 @@ COMMANDS = [name for name in INTERFACE["flags"] if name != "every command"]
 STORED = [*COMMANDS, "incubation-cohort", "michalski"]
 PAGES = dict(re.findall(r"^## (\S+)\n(.*?)(?=^## |\Z)", (HERE / "manual.md").read_text("utf-8"), re.S | re.M))
 BRIEF = {"draws": 10, "tune": 30, "chains": 2, "retries": 0}
-SAMPLER_COORDINATES = re.compile(r"coordinates$|^(point|scores|anchor|takeoff|\w+_score|recruitment_asinh)$")
+SAMPLER_COORDINATES = re.compile(
+    r"(coordinates|offset|position)$|^(point|scores|anchor|takeoff|\w+_score|recruitment_asinh)$"
+)
 
 
 @pytest.fixture(scope="module")
