@@ -39,11 +39,12 @@ def plan(records: Records, options: DiagnosesOptions) -> Plan:
     data = prepare(records, options)
     # A long lead-in leaves the posterior long tails, which need shorter steps. So does a stated delay.
     accept = 0.99 if options.delay else 0.95 if is_young(data) else 0.98
+    # Long steps are cheap, and need longer chains. With places of birth each is dear, and chains mix well.
+    thin = 1 if data.origins else 3 if accept == 0.95 else 2
     return Plan(
         build_model(data, options),
         partial(choose_coordinates, data, options),
-        # Places of birth make each step dear, and their chains mix well enough unthinned.
-        Tuning(target_accept=accept, max_depth=8, jitter=0.3, thin=1 if data.origins else 2),
+        Tuning(target_accept=accept, max_depth=8, jitter=0.3, thin=thin),
         partial(outputs.derive, data=data, options=options),
     )
 

@@ -88,8 +88,10 @@ def rate_prior(data: Surveillance, options: DiagnosesOptions) -> RatePrior:
     varying = tested & (years >= data.first_diagnoses) if options.delay else tested
     variation = VARIATIONS[options.testing]
     trends = list(enumerate(zip(*_trend_curves(varying, seen), strict=True), 1))
-    if seen[years == data.testing_start].any():  # tests seldom arrived on 1 January
-        effects["first year"] = (always * (years == data.testing_start), shared, variation.first_year)
+    # Tests seldom arrived on 1 January, and then met a backlog of people who wanted one.
+    for age, name in enumerate(("first year", "second year", "third year")):
+        if seen[own := years == data.testing_start + age].any():
+            effects[name] = (always * own, shared, variation.first_year / 2**age)
     if options.delay:
         centre, longer = (
             to_scale(rate_for_delay(options.delay + more, options.history)) for more in (0, 1e-4)

@@ -151,7 +151,10 @@ def _priors(data: Surveillance, options: DiagnosesOptions) -> Iterator[str]:
             f"on the bands in the proportions {', '.join(f'{grade:g}' for grade in testing.GRADES)}."
         )
     if variation.first_year and data.fitted.loc[data.testing_start, "hiv"]:
-        yield f"The first year of testing had rates of its own (SD {variation.first_year:g})."
+        yield (
+            f"The first three years of testing had their own rates (SD {variation.first_year:g}, halved "
+            "yearly)."
+        )
     if data.steps:
         yield f"Rates could change abruptly in {spans(data.steps)} (SD {testing.STEP_SD})."
     if data.dips:

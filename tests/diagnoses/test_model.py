@@ -116,7 +116,7 @@ def test_a_delay_may_be_written_as_a_prior(text):
 def test_the_prior_of_the_rates_is_as_documented(table, prepared, kind, least, graded):
     data = prepared(table, dips="none")
     prior = testing.rate_prior(data, DiagnosesOptions(testing=kind))
-    change = np.diff(prior.design.mean(axis=1), axis=0)[data.years[:-1] >= 1985]
+    change = np.diff(prior.design.mean(axis=1), axis=0)[data.years[:-1] >= 1987]
     lags = np.abs(np.subtract.outer(*2 * [np.arange(len(change))]))
     yearly = 0.03**2 + least**2 + (graded * np.mean([1, 0.75, 0.4, 0])) ** 2
     variance = prior.variance + prior.noisy * 0.03**2
