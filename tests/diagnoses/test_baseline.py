@@ -47,7 +47,7 @@ def test_a_stated_delay_gives_back_the_epidemic_and_a_longer_one_more_undiagnose
     undiagnosed = right.select("undiagnosed", "mle")["estimate"]
     np.testing.assert_allclose(undiagnosed, course.undiagnosed.sum(axis=1), rtol=1e-3)
     assert (longer.select("undiagnosed", "mle")["estimate"] > 1.3 * undiagnosed).all()
-    assert any("stated delay of 3 years" in warning for warning in right.warnings)
+    assert any("rests on the delay of 3 years" in warning for warning in right.warnings)
 
 
 def test_missing_deaths_are_assumed_and_said_to_be(table):
