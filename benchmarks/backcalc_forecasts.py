@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import hivbayes
+from hivbayes.runs.hold_out import crps
 
 # Each file's cuts, and the last year that is scored.
 SERIES = {
@@ -42,13 +43,12 @@ def score(cases: pd.DataFrame, cut: int, last: int, **options: object) -> dict[s
         "backcalc", cases[cases["year"] <= cut], forecast=len(came), progress=False, **options
     )
     rows = result.select("forecast_cases")
-    draws = np.sort(np.log1p(result.draws("forecast_cases").to_numpy().reshape(-1, len(came))), axis=0)
-    spread = (2 * np.arange(len(draws)) + 1 - len(draws)) @ draws / len(draws) ** 2
+    draws = np.log1p(result.draws("forecast_cases").to_numpy().reshape(-1, len(came)))
     return {
         "held": ((rows["lower"] <= came) & (came <= rows["upper"])).mean(),
         "counts": len(came),
         "ratio": ((1 + rows["upper"]) / (1 + rows["lower"])).median(),
-        "crps": (np.abs(draws - np.log1p(came)).mean(axis=0) - spread).mean(),
+        "crps": crps(draws, np.log1p(came)).mean(),
         "passed": float(result.converged),
         "retried": float(len(result.attempts) > 1),
     }

@@ -36,8 +36,10 @@ def on_cluster(tasks: Mapping[str, Task], keep_files: bool, scheduler: str) -> I
     with client:
         if not client.nthreads():
             log.warning("The scheduler at %s has no workers. Waiting for one; Ctrl-C stops.", scheduler)
+        # The groups' options differ in their seeds alone.
+        parcel = pack(next(iter(tasks.values())).options) if tasks else {}
         names = {
-            client.submit(work, name, task, keep_files, pack(task.options), fingerprint(), pure=False): name
+            client.submit(work, name, task, keep_files, parcel, fingerprint(), pure=False): name
             for name, task in tasks.items()
         }
         for future in as_completed(list(names), loop=client.loop):
