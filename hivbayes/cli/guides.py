@@ -26,7 +26,9 @@ GUIDES = {
     "workbook": Guide(("groups.csv", "groups.csv --population 12000000"), ("population", "forecast")),
     "epimodel": Guide(("prevalence.csv --forecast 4",), ("forecast", "incubation")),
     "delphi": Guide(("opinions.csv",), ("round", "weights")),
-    "epp": Guide(("sites.csv --surveys surveys.csv",), ("surveys", "art", "start", "forecast")),
-    "spectrum": Guide(("incidence.csv --engine-inputs country.npz",), ("engine_inputs", "end")),
+    "epp": Guide(
+        ("country.PJNZ", "sites.csv --surveys surveys.csv"), ("surveys", "art", "start", "forecast")
+    ),
+    "spectrum": Guide(("country.PJNZ", "epp-results --pjnz country.PJNZ"), ("pjnz", "end")),
     "aem": Guide(("prevalence.csv --behaviour behaviour.csv",), ("behaviour", "scenarios", "forecast")),
 }
