@@ -1,4 +1,4 @@
-"""Whole runs of `hivbayes diagnoses` on real series and the ECDC tool's test sets.
+"""Whole runs of `hivbayes diagnoses` on real series, the ECDC tool's test sets and the bundled register.
 
     python benchmarks/diagnoses_ecdc.py REFERENCE [--earlier SOURCE] [--cold] [--jobs N] [--out DIR]
 
@@ -26,6 +26,7 @@ RUNS = {
     "surveillance/australia_1980_2022.csv": [],
     "surveillance/russia_1994_2015.csv": ["--delay", "4"],
     "surveillance/netherlands_1997_2015.csv": ["--delay", "3"],
+    str(Path(__file__).resolve().parents[1] / "data" / "simulated_register.csv"): [],
 }
 
 

@@ -46,7 +46,7 @@ def main() -> None:
         result = hivbayes.analyse("diagnoses", data, jobs=1, progress=False, retries=0, **options | lengths)
         print(f"{name}: {'; '.join(map(str, result.checks))}", *result.warnings, sep="\n  ")
         for quantity, published in shown.items():
-            figures = result.select(quantity).tail(1).round(2).to_dict("index")
+            figures = result.select(quantity).loc[[str(result.details["end"])]].round(2).to_dict("index")
             print(f"  {quantity}: {figures}" + f", published {published}" * bool(published), flush=True)
 
 

@@ -2,9 +2,9 @@
 
     python benchmarks/diagnoses_registers.py results.csv [--registers 24] [--way short] [--variants all ...]
 
-`--way` is `full` for default runs, `short` for two chains of 150 draws, or `normal` for draws from the normal
+`--way` is `full` for default runs, `short` for two chains of 250 draws, or `normal` for draws from the normal
 approximation that guides the sampler. The defaults were chosen on seeds from 1000 on, and this study takes
-seeds from 0. Each fit is added to the CSV file when done, and a rerun resumes.
+seeds from `--first`. Each fit is added to the CSV file when done, and a rerun resumes.
 """
 
 import argparse
@@ -31,9 +31,12 @@ VARIANTS = {
     "all": ({}, []),
     "no-recency": ({}, ["recent"]),
     "no-arrival-dates": ({}, ["recent", "arrival_date"]),
-    "no-migration": ({"migration": False}, ["recent"]),
+    "no-migration": ({"migration": False, "recency": False}, []),
+    "slower": ({}, []),
+    "half-year": ({}, []),
 }
-WAYS = {"full": {}, "short": {"chains": 2, "tune": 150, "draws": 150, "retries": 0}, "normal": {}}
+SLOWER = 0.8  # with it, simulated CD4 counts take about as long to fall below 350 as the model's do
+WAYS = {"full": {}, "short": {"chains": 2, "tune": 150, "draws": 250, "retries": 0}, "normal": {}}
 FIRST_YEAR = 2004
 
 
@@ -47,9 +50,10 @@ def normal_draws(table: object, **given: object) -> xr.Dataset:
     points = np.random.default_rng(0).multivariate_normal(rough.mode, rough.covariance, (1, 1000))
     shocks, history, effects = (points[..., block] for block in rough.blocks)
     factors = np.exp(history[..., :HISTORY])
-    values = parts.split(history[..., HISTORY:]) | {
+    values = parts.split(history[..., HISTORY:])
+    values |= {
         "entries": curve.level * np.exp(shocks @ curve.paths.T),
-        "diagnosis_rate": testing.rate_prior(data, options).rates(effects),
+        "diagnosis_rate": parts.with_dips(testing.rate_prior(data, options).rates(effects), values),
         "natural_history": vary(options.history, factors[..., :1], factors[..., 2:]),
         "diagnosed_pace": factors[..., 1] / factors[..., 0],
     }
@@ -62,11 +66,14 @@ def normal_draws(table: object, **given: object) -> xr.Dataset:
 
 
 def replicate(seed: int, variant: str, way: str) -> pd.DataFrame:
-    made = simulate_register(seed, infected_abroad=0.2 + 0.5 * (0.618 * seed % 1))
+    abroad, pace = 0.2 + 0.5 * (0.618 * seed % 1), SLOWER if variant == "slower" else 1
+    made = simulate_register(seed, infected_abroad=abroad, pace=pace)
     options, dropped = VARIANTS[variant]
     table, row = made.table.copy(), {"seed": seed, "variant": variant, "way": way}
     for column in dropped:
         table[column] = table[column].where(table.index == table[column].last_valid_index())
+    if variant == "half-year":
+        table = table[table["notification_date"] < f"{made.truth.index[-1]}-07"]
     if way == "normal":
         draws, row["divergences"] = normal_draws(table, **options), 0
     else:
@@ -77,6 +84,7 @@ def replicate(seed: int, variant: str, way: str) -> pd.DataFrame:
         row["divergences"] = next(check.value for check in result.checks if check.name == "divergences")
     for name, years in product(made.truth, (slice(FIRST_YEAR, None), slice(made.truth.index[-3], None))):
         truth, label = made.truth[name].loc[years], f"{name} from {years.start}"
+        truth = truth.iloc[:-1] if variant == "half-year" and name == "living_with_hiv" else truth
         figures = [np.nan] * 3
         if name in draws:
             own = draws[name].sel(time=truth.index.astype(str))
@@ -100,18 +108,28 @@ def report(rows: pd.DataFrame) -> None:
                 f"{ratio.median():.2f} ({ratio.min():.2f} to {ratio.max():.2f}), upper over lower limit "
                 f"{width.median():.2f}"
             )
+    widths = rows.pivot(index=["way", "seed"], columns="variant", values="infections from 2021: width")
+    for way, own in widths.groupby("way") if {"all", "no-recency"} <= {*widths} else ():
+        if len(ratio := (np.log(own["all"]) / np.log(own["no-recency"])).dropna()):
+            print(
+                f"Recency tests ({way}) narrow the last years in {(ratio < 1).sum()} of {len(ratio)} "
+                f"registers, by {1 - ratio.mean():.1%} (se {ratio.sem():.1%}) on the logarithmic scale"
+            )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path)
     parser.add_argument("--registers", type=int, default=24)
+    parser.add_argument("--first", type=int, default=100)
     parser.add_argument("--way", choices=WAYS, default="full")
     parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
     arguments = parser.parse_args()
     path = arguments.results
     done = set(pd.read_csv(path).set_index(["seed", "variant", "way"]).index) if path.exists() else set()
-    for case in product(range(arguments.registers), arguments.variants, [arguments.way]):
+    for case in product(
+        range(arguments.first, arguments.first + arguments.registers), arguments.variants, [arguments.way]
+    ):
         if case not in done:
             replicate(*case).to_csv(path, mode="a", header=not path.exists(), index=False)
     report(pd.read_csv(path))

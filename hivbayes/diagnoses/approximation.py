@@ -69,8 +69,9 @@ def approximate(data: Surveillance, options: DiagnosesOptions) -> Approximation:
         logs, optional = np.split(points[..., history], [HISTORY], axis=-1)
         pace, diagnosed_pace, factors = np.split(np.exp(logs), [1, 2], axis=-1)
         constants = np.concatenate([vary(options.history, pace, factors), diagnosed_pace / pace], axis=-1)
+        named = model.split(optional)
         found = model.expect(
-            infected(points), rates.rates(points[..., effects]), constants, model.split(optional)
+            infected(points), model.with_dips(rates.rates(points[..., effects]), named), constants, named
         )
         return np.maximum(np.concatenate(list(found.means.values()), axis=-1), 1e-9)
 

@@ -67,13 +67,14 @@ def choose_intervals(data: Surveillance) -> tuple[Interval, ...]:
     turns = (
         np.linspace(first, end, max(1, round((end - first) / YEARS_PER_KNOT)) + 1)[:-1].round().astype(int)
     )
-    jumps = {*data.steps, *data.dips, *(year + 1 for year in data.dips if year + 1 < end)}
+    dips = data.dipped_years
+    jumps = {*data.steps, *dips, *(year + 1 for year in dips if year + 1 < end)}
     changes = {int(year) for year in turns if all(abs(year - jump) > 1 for jump in jumps)} | {*data.steps}
     return tuple(
         Interval(
             year,
             jump=year in jumps or year == data.testing_start,
-            changing=year in changes and year not in data.dips and year < end - 1,
+            changing=year in changes and year not in dips and year < end - 1,
             by_band=data.has_cd4 and year not in jumps,
         )
         for year in sorted({data.testing_start} | jumps | changes)

@@ -46,12 +46,12 @@ def cascade(
         values["suppressed_pct"] = 100 * share(suppressed, on_art)
     if np.isfinite(suppressed).any():
         values["suppressed_of_all_pct"] = first * share(suppressed, diagnosed)
-    if data.first_fitted <= BASE_YEAR < data.years[-1]:
+    if data.first_fitted <= BASE_YEAR < data.last_whole:
         fall = 100 * (1 - infections / np.maximum(infections.sel(time=str(BASE_YEAR)), 1e-9)).to_numpy()
-        values["infections_fall_pct"] = np.where(data.years > BASE_YEAR, fall, np.nan)
+        values["infections_fall_pct"] = np.where((data.years > BASE_YEAR) & ~data.projected, fall, np.nan)
     if data.has_cd4:
         late = course.diagnoses[..., 2:].sum(axis=-1) / np.maximum(course.diagnoses.sum(axis=-1), 1e-300)
-        values["late_diagnosis_pct"] = np.where(data.fitted["cd4"], 100 * late, np.nan)
+        values["late_diagnosis_pct"] = np.where(data.fitted["cd4"] & ~data.projected, 100 * late, np.nan)
     return xr.Dataset({name: (living.dims, value) for name, value in values.items()}, living.coords)
 
 
@@ -93,7 +93,7 @@ def cautions(typical: xr.Dataset, data: Surveillance) -> Iterator[str]:
             "Give the column `living_diagnosed`."
         )
     given = data.counts["living_diagnosed"].dropna()
-    if given.size and (place := int(given.index[0] - data.years[0])):
+    if given.size and given.index[0] <= data.last_whole and (place := int(given.index[0] - data.years[0])):
         expected = diagnosed[place - 1] + data.counts["hiv"].fillna(0).iloc[place]
         if abs(expected - given.iloc[0]) > 0.15 * given.iloc[0] + 20:
             yield (

@@ -11,6 +11,7 @@ from hivbayes.diagnoses.baseline import Baseline
 from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.outputs import probability_falling
+from hivbayes.diagnoses.reporting import falls_steeply
 from hivbayes.diagnoses.years import spans
 
 _CLAIM = 0.8  # the chance of falling that a reader takes for a decline
@@ -52,22 +53,24 @@ def assumption_cautions(data: Surveillance, options: DiagnosesOptions, found: xr
 
 def _late_reports(data: Surveillance, options: DiagnosesOptions, found: xr.Dataset) -> Iterator[str]:
     """A steep fall in the last year; or, with no word on late reports, any fall that is called a decline."""
-    before, last = (data.counts["hiv"] / data.reporting.share).iloc[-2:]
-    noise = 2 * np.sqrt(before + last / data.reporting.share.iloc[-1])
-    steep = last < min(0.9 * before, before - noise) and data.years[-1] not in (*data.dips, *data.steps)
+    year, counts, share = data.last_whole, data.counts["hiv"], data.reporting.share
+    before, last = (counts / share)[[year - 1, year]]
+    steep = falls_steeply(before, counts[year], share[year]) and year not in (*data.dipped_years, *data.steps)
+    infections = found["infections"].isel(time=~data.projected)
     claimed = "draw" in found.dims and any(
-        probability_falling(found["infections"], options.trend_years)[-1:] >= _CLAIM
+        probability_falling(infections, options.trend_years)[-1:] >= _CLAIM
     )
+    which = f"in {year}" if data.part_year else "in the last year"
     if data.reporting.source and steep:
         yield (
-            f"Diagnoses fall by {1 - last / before:.0%} in the last year, even with the usual late reports "
-            f"added. If that year is incomplete for another reason, give --end {data.years[-2]}."
+            f"Diagnoses fall by {1 - last / before:.0%} {which}, even with the usual late reports "
+            f"added. If that year is incomplete for another reason, give --end {year - 1}."
         )
     elif not data.reporting.source and (steep or (claimed and last < before)):
         yield (
-            f"Diagnoses fall by {1 - last / before:.0%} in the last year. If its reports are still coming "
+            f"Diagnoses fall by {1 - last / before:.0%} {which}. If its reports are still coming "
             "in, the recent estimates are too low: allow for the delay with a column `reported_share` or a "
-            f"list's `notification_date`, or give --end {data.years[-2]}."
+            f"list's `notification_date`, or give --end {year - 1}."
         )
 
 

@@ -54,10 +54,10 @@ def choose_coordinates(data: Surveillance, options: DiagnosesOptions, model: pm.
         start["infections_step"], curve = guide.step, curve_change(model["infections"], smoother, guide)
     entries = model["entries" if parts.migration else "infections"]
     grown = pt.log1p(constant(kernel) @ entries) - constant(np.log1p(kernel @ typical))
-    if parts.tables:  # their means are shares, and so nearer to linear in ln(infections)
-        slopes = rough.jacobian[len(kernel) :, rough.blocks[0]] @ np.linalg.inv(prior.paths)
-        grown = pt.concatenate([grown, constant(slopes) @ pt.log(entries / constant(typical))])
-    changes = [curve, _testing_change(model, rough, moved, grown)]
+    # The means of the tables are shares, and so nearer to linear in ln(infections).
+    slopes = rough.jacobian[len(kernel) :, rough.blocks[0]] @ np.linalg.inv(prior.paths)
+    shares = (slopes, pt.log(entries / constant(typical))) if parts.tables else None
+    changes = [curve, _testing_change(model, rough, moved, grown, shares, sheared=not parts.is_loose)]
     if options.pace_prior.kind == "lognormal" or options.constants_sd or parts.effects:
         changes.append(_history_change(parts, rough))
     return Coordinates({name: value for name, value in start.items() if name in model}, changes)
@@ -120,37 +120,50 @@ def _growth_change(variable: Any, paths: np.ndarray, rough: Approximation, moved
     return Change(np.zeros(shocks.stop), apply)
 
 
-def _testing_change(model: pm.Model, rough: Approximation, moved: Any, grown: Any) -> Change:
+def _testing_change(
+    model: pm.Model,
+    rough: Approximation,
+    moved: Any,
+    grown: Any,
+    shares: tuple[np.ndarray, Any] | None,
+    sheared: bool,
+) -> Change:
     """The effects along directions that are about independent, measured from where the counts put them.
 
     Large counts confine them to a thin, curved sheet. The stiff directions therefore make up for whatever
     the approximation does not foresee in the means: a shear, which leaves volumes unchanged. `grown` is what
-    the infections alone have done to ln(1 + means).
+    the infections alone have done to ln(1 + means) of the counts, and the product of `shares` to the tables'.
     """
     (_, history, effects), variable = rough.blocks, model["testing_effects"]
     mode, joint = rough.mode[effects], rough.information[effects, effects]
     share, basis = eigh(joint, joint + np.diag(1 / rough.variance[effects]))
     response, stiff = (rough.jacobian[:, effects] @ basis).T * rough.weights, share > STIFF
     cells = len(rough.kernel)
+    by_counts, by_tables = response[:, :cells], response[:, cells:]
     trust = 1.0  # how much more the counts say than at the approximation's overdispersion
     if "overdispersion" in model:
         chance = 1 / np.average(1 + rough.means[:cells], weights=rough.weights[:cells])
         trust = constant(chance + rough.overdispersion**2) / (constant(chance) + model["overdispersion"] ** 2)
     prior = _parameter(variable, 1) ** -2
     precision = trust * constant(share.clip(0)) + constant(basis.T**2) @ prior
-    foreseen = constant(response) @ grown + constant(response @ rough.jacobian[:, history]) @ moved
+    foreseen = constant(by_counts) @ grown + constant(response @ rough.jacobian[:, history]) @ moved
+    if shares:
+        foreseen += (in_tables := constant(by_tables @ shares[0]) @ shares[1])
     tension = constant(basis.T * mode) @ (trust * constant(1 / rough.variance[effects]) - prior)
 
     def apply(coordinates: Any) -> tuple[dict[str, Any], Any]:
         own, is_stiff, directions = coordinates / pt.sqrt(precision), constant(stiff), constant(basis)
-        loose = (tension - trust * foreseen) / precision + (1 - is_stiff) * own
+        loose = (tension - trust * foreseen) / precision + ((1 - is_stiff) * own if sheared else own)
         trial = variable.type.filter_variable(constant(mode) + directions @ loose)
+        if not sheared:
+            return {variable.name: trial}, -pt.log(precision) / 2
         (means,) = substitute([_parameter(model["counts"], 0)], {variable: trial})
         change = pt.log1p(pt.abs(means)) - constant(np.log1p(rough.means[:cells]))
-        if len(others := rough.jacobian[cells:]):  # the tables of shares are taken to be as foreseen
-            linear = constant(others[:, history]) @ moved + constant(others[:, effects] @ basis) @ loose
-            change = pt.concatenate([change, grown[constant(np.arange(cells, len(rough.means)))] + linear])
-        found = constant(response) @ change
+        found = constant(by_counts) @ change
+        if shares:  # the tables are taken to be as foreseen
+            slopes = by_tables @ rough.jacobian[cells:]
+            found += in_tables + constant(slopes[:, history]) @ moved
+            found += constant(slopes[:, effects] @ basis) @ loose
         shear = trust * (found - foreseen - constant(share) * loose) / precision
         return {variable.name: trial + directions @ (is_stiff * (own - shear))}, -pt.log(precision) / 2
 

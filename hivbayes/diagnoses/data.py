@@ -15,6 +15,7 @@ from hivbayes.diagnoses.hidden import bounded_years, usable_bounds
 from hivbayes.diagnoses.histories import has_histories
 from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.origins import Origins, read_origins
+from hivbayes.diagnoses.quarters import PartYear, QuarterDips, quarter_dips, with_part_year
 from hivbayes.diagnoses.records import (
     MOVES,
     RECENCY,
@@ -38,7 +39,7 @@ from hivbayes.diagnoses.years import (
 )
 from hivbayes.errors import InputError
 from hivbayes.results import InputFile
-from hivbayes.tables import Column
+from hivbayes.tables import Column, Period
 from hivbayes.tables.sources import yearly_files
 
 MAX_COUNT = 1e8
@@ -51,7 +52,8 @@ class Surveillance:
 
     `counts` holds the series as reported, NaN where missing. `fitted` says where the likelihood uses
     `hiv`, `cd4`, `hiv_with_aids` and `aids`. `complete` has the diagnoses of years in which all were
-    registered, or will be once late reports are in, and NaN in others.
+    registered, or will be once late reports are in, and NaN in others. Years after `last_whole` are
+    projected: the `part_year`, or those of a forecast. `dips` are those that last a whole year.
     """
 
     counts: pd.DataFrame
@@ -67,6 +69,19 @@ class Surveillance:
     bounds: pd.DataFrame  # `low` and `high`, in the years whose diagnoses are known only within them
     reporting: Reporting
     origins: Origins | None
+    last_whole: int
+    part_year: PartYear | None
+    quarter_dips: QuarterDips | None
+
+    @property
+    def projected(self) -> np.ndarray:
+        return self.years > self.last_whole
+
+    @property
+    def dipped_years(self) -> tuple[int, ...]:
+        """Those with a dip of any length."""
+        quarters = self.quarter_dips.quarters if self.quarter_dips else ()
+        return tuple(sorted({*self.dips, *(quarter.year for quarter in quarters)}))
 
     @property
     def years(self) -> np.ndarray:
@@ -133,7 +148,10 @@ def read(source: Any, options: DiagnosesOptions, extra_columns: Sequence[Column]
 
 def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
     settings, warnings = records.settings, list[str]()
+    records.require_unique("year", "quarter", "month", "born")
+    records, part = with_part_year(records, options, warnings)
     counts = _yearly_counts(records, options.end or settings.end)
+    last_whole = part.last.year - 1 if part else int(counts.index[-1])
     counts = _all_diagnoses(records, counts, options, warnings)
     if not options.migration:
         counts[list(MOVES)] = np.nan
@@ -145,12 +163,13 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
         fitted[["hiv_with_aids", "aids"]] = False
     if includes_aids:
         fitted["hiv_with_aids"] &= ~fitted["cd4"]
-    check_enough(records, counts, fitted, options)
+    check_enough(records, counts.loc[:last_whole], fitted.loc[:last_whole], options)
     start = options.start or settings.start or first_year(counts, fitted)
-    years = np.arange(start, counts.index[-1] + 1)
+    years = np.arange(start, max(counts.index[-1], records.projected_to) + 1)
     check_span(records, counts[fitted["hiv"]], years)
     counts, fitted = counts.reindex(years), fitted.reindex(years, fill_value=False)
     reported = reporting(records, counts.index, options.reporting_delay, warnings)
+    reported = part.within(reported) if part else reported
     testing_start = max(start, first_testing_year(records, counts, fitted, options))
     survivors_until = options.survivors_until or settings.survivors_until
     complete = counts["hiv"].where(fitted["hiv"] & (years >= (survivors_until or 0)))
@@ -166,7 +185,8 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
             )
     steps = {*options.steps, *(interval.start for interval in settings.intervals if interval.jump)}
     first = options.diagnoses_from or start
-    bounds, unused = usable_bounds(records, counts, fitted, max(first, start), options.end or settings.end)
+    given = counts.drop(columns="aids") if options.hiv_excludes_aids else counts  # they are in `hiv` now
+    bounds, unused = usable_bounds(records, given, fitted, max(first, start), options.end or settings.end)
     zeros = counts.index[fitted["hiv_with_aids"] & counts.eval("hiv_with_aids == 0 and hiv >= 200")]
     if zeros.size:
         warnings.append(
@@ -174,18 +194,22 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
             "those cells blank: a zero says that nearly everyone is found early."
         )
     origins = read_origins(records, counts, fitted, includes_aids, warnings) if options.migration else None
+    if origins:  # in part of a year, fewer have arrived in that same year
+        origins.stays[years > last_whole] = 0
     if origins and options.prior != "outbreaks":
         origins = None
         warnings.append(
             "`born` is not used with another --prior, so `infections` include those acquired abroad."
         )
+    dips = sorted(dip for dip in map(Period.parse, options.dips) if testing_start < dip.year <= years[-1])
+    short = [dip for dip in dips if dip.frequency > 1 and dip.year <= last_whole]
     return Surveillance(
         counts=counts,
         fitted=fitted,
         complete=(complete / reported.share).to_numpy(),
         testing_start=testing_start,
         steps=tuple(sorted(year for year in steps if testing_start < year <= years[-1])),
-        dips=tuple(sorted(year for year in options.dips if testing_start < year <= years[-1])),
+        dips=tuple(sorted({dip.year for dip in dips if dip not in short})),
         survivors_until=survivors_until,
         cd4_includes_aids=includes_aids,
         settings=settings,
@@ -193,6 +217,9 @@ def prepare(records: Records, options: DiagnosesOptions) -> Surveillance:
         bounds=bounds,
         reporting=reported,
         origins=origins,
+        last_whole=last_whole,
+        part_year=part,
+        quarter_dips=quarter_dips(records, options, fitted["hiv"], reported, short),
     )
 
 
@@ -203,7 +230,6 @@ def _fault(records: Records, year: int, column: str, message: str) -> InputError
 
 def _yearly_counts(records: Records, end: int | None) -> pd.DataFrame:
     """Every series by year, to the last year with diagnoses. A year that lacks a part is missing."""
-    records.require_unique("year", "quarter", "month", "born")
     counts = by_year(records, records.frame).loc[:end]
     last = counts["hiv"].last_valid_index()
     if last is None:

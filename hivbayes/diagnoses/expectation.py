@@ -9,6 +9,7 @@ import numpy as np
 
 from hivbayes.diagnoses import equations
 from hivbayes.diagnoses.data import Surveillance
+from hivbayes.diagnoses.dips import Dips
 from hivbayes.diagnoses.effects import ARRAYS, Algebra, Effects, Shares
 from hivbayes.diagnoses.migration import Migration
 from hivbayes.diagnoses.observations import Observations, cell_means, observe
@@ -43,19 +44,33 @@ class Parts:
         return Recency(self.data, self.options) if recency_table(self.data).any() else None
 
     @cached_property
+    def dips(self) -> Dips | None:
+        return Dips(self.data, self.data.quarter_dips, self.options) if self.data.quarter_dips else None
+
+    @cached_property
     def effects(self) -> dict[str, Effects]:
         """By the name of their variable in the model."""
         doubt, found = self.data.reporting.doubt.to_numpy(), {}
         if doubt.any():
             found["reporting_effects"] = Effects.of(0 * doubt, {"delay": (doubt, 1.0)})
-        named = {"migration_effects": self.migration, "recency_effects": self.recency}
+        named = {
+            "migration_effects": self.migration,
+            "recency_effects": self.recency,
+            "dip_effects": self.dips,
+        }
         return found | {name: part.effects for name, part in named.items() if part}
 
     @cached_property
     def tables(self) -> dict[str, list[Shares]]:
         """By the name of their observed variable."""
         found = {"origins": [self.migration.births, self.migration.stays]} if self.migration else {}
-        return found | ({"recency_tests": [self.recency.results]} if self.recency else {})
+        named = {"recency_tests": self.recency, "quarters": self.dips}
+        return found | {name: [part.results] for name, part in named.items() if part}
+
+    @property
+    def is_loose(self) -> bool:
+        """Migration and overdispersion leave the counts so much play that the posterior is nearly normal."""
+        return bool(self.migration) and self.options.overdispersion and not self.options.delay
 
     @property
     def spreads(self) -> list[float]:
@@ -68,6 +83,12 @@ class Parts:
         """All `effects` in a row (..., effects), by name."""
         ends = np.cumsum([0, *(len(effects.names) for effects in self.effects.values())])
         return {name: values[..., ends[k] : ends[k + 1]] for k, name in enumerate(self.effects)}
+
+    def with_dips(self, rates: Any, effects: Mapping[str, Any], algebra: Algebra = ARRAYS) -> Any:
+        """Each year's diagnosis rates, with any dips of a quarter in it."""
+        return (
+            rates * self.dips.factors(effects["dip_effects"], algebra).mean(axis=-2) if self.dips else rates
+        )
 
     def expect(
         self, entries: Any, rates: Any, history: Any, effects: Mapping[str, Any], algebra: Algebra = ARRAYS
@@ -86,6 +107,8 @@ class Parts:
             tables["recency_tests"] = self.recency.means(
                 infections, rates, history, flows, effects["recency_effects"], algebra
             )
+        if self.dips:
+            tables["quarters"] = self.dips.means(rates, flows, effects["dip_effects"], algebra)
         year = constant(self.cells.year)
         means = cell_means(xp.take(flows, year, axis=-2), *map(constant, self.cells.weights))
         if "reporting_effects" in effects:

@@ -1,5 +1,6 @@
 """The report's sections, drawn from a result alone."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 from hivbayes import plotting
 from hivbayes.diagnoses.observations import CELLS
-from hivbayes.diagnoses.parts_figures import part_sections
+from hivbayes.diagnoses.parts_figures import mark_unsettled, part_sections
 from hivbayes.diagnoses.stages import BANDS, STAGES
 from hivbayes.results import Plot, Result, Section
 
@@ -44,10 +45,17 @@ def sections(result: Result) -> list[Section]:
     rates = partial(_parts_figure, result, "diagnosis_rate", "Rate a year", "band", BANDS)
     here = " acquired in the country" * bool(len(result.select("arrivals")))
     latest = f"Estimates for {result.details['end']}"
+    part = result.details.get("part_year")
+    unfinished = [
+        f"The last year is counted only to the end of {part}. Its estimates are for the whole year."
+    ] * bool(part)
     return [
         Section(
             "Infections",
-            ["The last few years are the least certain: most people infected then are not yet diagnosed."],
+            [
+                "The last few years are the least certain: most people infected then are not yet diagnosed.",
+                *unfinished,
+            ],
             [
                 plot(
                     "infections",
@@ -79,20 +87,34 @@ def sections(result: Result) -> list[Section]:
         ),
         Section(
             "Fit to the counts",
-            plots=[
-                Plot("fit", "Each fitted series. Bands are for a new count.", partial(_fit_figure, result))
-            ],
+            [f"The last year's counts are those to the end of {part}."] * bool(part),
+            [Plot("fit", "Each fitted series. Bands are for a new count.", partial(_fit_figure, result))],
         ),
+        *_dip_sections(result),
         *part_sections(result),
     ]
+
+
+def _dip_sections(result: Result) -> Iterator[Section]:
+    rows = result.estimates.query("quantity == 'dip_ratio'").sort_values("time", kind="stable")
+    if len(rows):
+        headers = {"time": "Quarter", "group": "Band"} | _headers(result)
+        table = rows.replace({"group": NAMES})[list(headers)].rename(columns=headers)
+        yield Section(
+            "Dips in testing", tables={"The diagnosis rate, as a ratio to that without the dip": table}
+        )
+
+
+def _headers(result: Result) -> dict[str, str]:
+    level = f"{100 * result.level:g}%"
+    return {"estimate": "Posterior median", "lower": f"Lower {level}", "upper": f"Upper {level}"}
 
 
 def _latest(result: Result) -> pd.DataFrame:
     rows = result.estimates.query("group == ''")
     rows = rows[(rows["time"] == str(result.details["end"])) & rows["quantity"].isin(list(LABELS))]
     posterior, mle = (rows[rows["method"] == name].set_index("quantity") for name in ("posterior", "mle"))
-    level = f"{100 * result.level:g}%"
-    headers = {"estimate": "Posterior median", "lower": f"Lower {level}", "upper": f"Upper {level}"}
+    headers = _headers(result)
     table = pd.concat(
         [posterior[list(headers)].rename(columns=headers), mle["estimate"].rename(BASELINE)], axis=1
     )
@@ -115,21 +137,18 @@ def _draw(axes: "Axes", result: Result, quantity: str, label: str, **place: str)
         axes.axvspan(start, first, fill=False, edgecolor="0.8", hatch="..", lw=0, label="Before the counts")
 
 
-def _first_unsettled(result: Result) -> int:
-    """The first of the last years of whose infections under half are diagnosed, at the latest delay."""
-    delay = result.tables["ecdc_results"]["t_diag"].iloc[-1]
-    return result.details["end"] + 1 - max(round(np.log(2) * delay), 1)
-
-
 def _curves_figure(result: Result, quantities: tuple[str, ...]) -> "Figure":
     figure, panels = plotting.new_figure(1, len(quantities), height=3.3)
     for axes, quantity in zip(panels, quantities, strict=True):
         _draw(axes, result, quantity, LABELS[quantity])
         if quantity == "infections":
             reported = result.tables["ecdc_results"].dropna(subset="N_HIV_D")
+            reported = reported[
+                reported["Year"] <= result.details["end"]
+            ]  # a part-year would look like a fall
             plotting.observations(axes, reported["Year"], reported["N_HIV_D"], "Reported diagnoses")
             axes.set_ylim(top=max(axes.get_ylim()[1], 1.05 * reported["N_HIV_D"].max()))
-            plotting.shade_from(axes, f"{_first_unsettled(result) - 1}Q3", "Most are not yet diagnosed")
+        mark_unsettled(axes, result)
     plotting.legend(figure)
     return figure
 
@@ -138,6 +157,7 @@ def _parts_figure(result: Result, quantity: str, label: str, dim: str, parts: tu
     figure, panels = plotting.panel_grid([NAMES[part] for part in parts], label, sharex=True)
     for axes, part in zip(panels, parts, strict=True):
         _draw(axes, result, quantity, "", **{dim: part})
+        mark_unsettled(axes, result)
     plotting.legend(figure)
     return figure
 

@@ -37,16 +37,23 @@ def plan(records: Records, options: DiagnosesOptions) -> Plan:
 
     options, _ = settle(records, options)
     data = prepare(records, options)
-    # A long lead-in leaves the posterior long tails, which need shorter steps. So does a stated delay.
-    accept = 0.99 if options.delay else 0.95 if is_young(data) else 0.98
-    # Long steps are cheap, and need longer chains. With places of birth each is dear, and chains mix well.
-    thin = 1 if data.origins else 3 if accept == 0.95 else 2
     return Plan(
         build_model(data, options),
         partial(choose_coordinates, data, options),
-        Tuning(target_accept=accept, max_depth=8, jitter=0.3, thin=thin),
+        _tuning(data, options),
         partial(outputs.derive, data=data, options=options),
     )
+
+
+def _tuning(data: Surveillance, options: DiagnosesOptions) -> Tuning:
+    if Parts(data, options).is_loose:  # each step is dear, and seven of them cross the posterior
+        return Tuning(target_accept=0.9, max_depth=3, jitter=0.3, thin=2 if is_young(data) else 3)
+    # A long lead-in leaves the posterior long tails, which need shorter steps. So do a stated delay,
+    # and the deep dip of a quarter.
+    accept = 0.99 if options.delay else 0.95 if is_young(data) and not data.quarter_dips else 0.98
+    # Long steps are cheap, and need longer chains, unless there are places of birth.
+    thin = 1 if data.origins else 3 if accept == 0.95 else 2
+    return Tuning(target_accept=accept, max_depth=8, jitter=0.3, thin=thin)
 
 
 def fit(records: Records, options: DiagnosesOptions) -> Result:
@@ -70,7 +77,7 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
         rows = summarise(classical[name].expand_dims(["chain", "draw"]), 0.5, method="mle")
         estimates.append(rows.assign(lower=np.nan, upper=np.nan))
     tables["fitted_counts"] = _fitted_counts(data, baseline, sampled, options.level)
-    if sampled and parts.tables:
+    if sampled and (parts.migration or parts.recency):
         tables["fitted_shares"] = fitted_shares(parts, sampled.tree, options.level)
     if records.people is not None:
         tables |= {
@@ -78,6 +85,7 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
             "counting": register.rules(records.people),
         }
     used = [*parts_wording.parts_used(parts), *(item.part for item in settled if item.options)]
+    methods = wording.methods(parts, baseline, [item.method for item in settled])
     return Result.build(
         "diagnoses",
         options,
@@ -94,17 +102,18 @@ def fit(records: Records, options: DiagnosesOptions) -> Result:
             *(item.warning for item in settled if item.warning),
             *cautions.fit_cautions(data, baseline, posterior, tables["fitted_counts"], options.level),
         ],
-        methods=wording.methods(parts, baseline, [item.method for item in settled]),
-        references=wording.REFERENCES,
+        methods=methods,
+        references=wording.references(methods),
         tables=tables,
         details={
             "start": data.years[0],
-            "end": data.years[-1],
+            "end": data.last_whole,
+            "part_year": str(data.part_year.last) if data.part_year else None,
             "first_fitted": data.first_fitted,
             "testing_start": data.testing_start,
             "parts": used,
             "steps": data.steps,
-            "dips": data.dips,
+            "dips": (*data.dips, *map(str, data.quarter_dips.quarters if data.quarter_dips else ())),
             "survivors_until": data.survivors_until,
             "cd4_includes_aids": data.cd4_includes_aids,
             "fitted_years": {name: data.years[data.fitted[name]] for name in data.fitted},

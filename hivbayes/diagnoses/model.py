@@ -34,8 +34,10 @@ def build_model(data: Surveillance, options: DiagnosesOptions) -> pm.Model:
     }
     with pm.Model(coords=coords) as model:
         entries = _infections(data, options, "entries" if parts.migration else "infections")
-        rates, history = _diagnosis_rates(prior, variation), _natural_history(options)
-        expected = parts.expect(entries, rates, history, _effects(parts), Algebra(pt, constant))
+        effects, algebra = _effects(parts), Algebra(pt, constant)
+        rates = parts.with_dips(_diagnosis_rates(prior, variation), effects, algebra)
+        rates = pm.Deterministic("diagnosis_rate", rates, dims=("time", "band"))
+        expected = parts.expect(entries, rates, _natural_history(options), effects, algebra)
         if parts.migration:
             pm.Deterministic("infections", expected.infections, dims="time")
         scatter = variation.overdispersion.variable("overdispersion") if options.overdispersion else None
@@ -53,7 +55,7 @@ def build_model(data: Surveillance, options: DiagnosesOptions) -> pm.Model:
 
 
 def _effects(parts: Parts) -> dict[str, Any]:
-    """Of reporting delay, migration and recency tests, where the data have them."""
+    """Of reporting delay, migration, recency tests and single quarters, where the data have them."""
     variables = {}
     for name, effects in parts.effects.items():
         pm.modelcontext(None).add_coord(dim := name.removesuffix("s"), effects.names)
@@ -89,7 +91,7 @@ def _diagnosis_rates(prior: testing.RatePrior, variation: testing.Variation) -> 
     departures = constant(prior.design.reshape(-1, len(prior.names))) @ effects
     x = constant(prior.mean) + departures.reshape((-1, len(BANDS)))
     highest = constant(equations.MAX_YEARLY_RATE * prior.tested)[:, None]
-    return pm.Deterministic("diagnosis_rate", highest * pt.sigmoid(x), dims=("time", "band"))
+    return highest * pt.sigmoid(x)
 
 
 def _natural_history(options: DiagnosesOptions) -> Any:

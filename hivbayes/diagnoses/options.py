@@ -9,6 +9,7 @@ from hivbayes.diagnoses.stages import FIRST_TREATMENT_YEAR, HISTORIES, vary
 from hivbayes.distributions.functionals import PriorName
 from hivbayes.distributions.priors import Prior, between, fixed, lognormal
 from hivbayes.results import ForecastOptions, InputPath, Names
+from hivbayes.tables.periods import parse_period
 
 MAX_KNOTS = 20
 PACE, CONSTANTS_SD = lognormal(1, 0.18), 0.15
@@ -19,6 +20,13 @@ def _split_years(value: Any) -> Any:
     items = value if isinstance(value, list | tuple) else [value]
     parts = (part.strip() for item in items for part in str(item).split(","))
     return tuple(dict.fromkeys(part for part in parts if part.lower() not in ("", "none")))
+
+
+def _dips(value: Any) -> tuple[int | str, ...]:
+    periods = [parse_period(part) for part in _split_years(value)]
+    if not all(period and period.frequency <= 4 and period.year >= 1900 for period in periods):
+        raise ValueError("give years or quarters, as in 2020Q2,2021, or none")
+    return tuple(dict.fromkeys(p.year if p.frequency == 1 else str(p) for p in periods if p))
 
 
 def _pace(value: Any) -> str:
@@ -73,9 +81,11 @@ class DiagnosesOptions(ForecastOptions):
         description="First year of diagnoses before AIDS: 1984, or as the counts show.",
     )
     steps: Years = Field(default=(), description="Years in which diagnosis rates may change abruptly.")
-    dips: Years = Field(
-        default=(2020, 2021), description="Single years in which diagnosis rates may be out of line, or none."
+    dips: Annotated[tuple[int | str, ...], BeforeValidator(_dips)] = Field(
+        default=(2020, 2021),
+        description="Single years or quarters in which diagnosis rates may be out of line, or none.",
     )
+    part_year: bool = Field(default=True, description="Use the whole quarters of a last, unfinished year.")
     delay: float | None = Field(
         default=None,
         ge=0.75,

@@ -32,6 +32,7 @@ QUANTITIES = (
     "undiagnosed_arrivals",
     "infections_by_birthplace",
     "infected_abroad_pct",
+    "dip_ratio",
 )
 OF_INFECTIONS = ("infections", "cumulative_infections", "infections_fall_pct")
 
@@ -89,7 +90,7 @@ def diagnosed_alive(
 
     A year without a count of deaths takes the death rate of the last year with one, or an assumed rate if
     there is none since the start or since treatment arrived. `errors` (..., 2) multiply these rates, before
-    treatment and after. With `diagnosed_before`, earlier years are undefined.
+    treatment and after. With `diagnosed_before`, earlier years are undefined. So are projected years.
     """
     alive, result = np.zeros(diagnoses.shape[:-1]), np.empty(diagnoses.shape)
     assumed, rate = (UNTREATED_MORTALITY, options.mortality), np.zeros(())
@@ -112,6 +113,7 @@ def diagnosed_alive(
         if not np.isnan(counted[index]):
             alive = np.full_like(alive, counted[index])
         result[..., index] = alive
+    result[..., data.projected] = np.nan
     return result
 
 
@@ -132,7 +134,11 @@ def derive(posterior: xr.Dataset, data: Surveillance, options: DiagnosesOptions)
     course, streams = posterior_course(posterior, parts := Parts(data, options))
     random = np.random.default_rng([options.seed, 2])
     errors = random.lognormal(0, MORTALITY_UNCERTAINTY, (*course.infections.shape[:2], 2))
-    rates = _new_year_rates(posterior["diagnosis_rate"].to_numpy(), data)
+    rates = posterior["diagnosis_rate"].to_numpy()
+    factors = (
+        parts.dips.factors(posterior["dip_effects"].to_numpy(), ARRAYS) if parts.dips else np.ones((1, 1))
+    )
+    rates = _new_year_rates(rates / factors.mean(axis=-2), data) * factors[..., 0, :]
     late = (
         parts.reporting_error(posterior["reporting_effects"].to_numpy())
         if "reporting_effects" in posterior
@@ -153,6 +159,10 @@ def derive(posterior: xr.Dataset, data: Surveillance, options: DiagnosesOptions)
             ),
             infected_abroad_pct=(dims, 100 * streams.before / (streams.before + streams.after + 1e-300)),
         ).assign_coords(birthplace=list(PLACES))
+    if parts.dips:
+        ratios = np.stack([factors[..., year, quarter, :] for year, quarter in parts.dips.places], axis=-2)
+        found["dip_ratio"] = (("chain", "draw", "dip_time", "band"), ratios)
+        found["dip_time"] = list(map(str, parts.dips.given.quarters))
     return found.drop_vars(["infections", "diagnosis_rate"])
 
 

@@ -36,6 +36,13 @@ _SHARES = {
 }
 
 
+def mark_unsettled(axes: "Axes", result: Result) -> None:
+    """Hatch the last years, of whose infections under half are diagnosed at the latest delay."""
+    delay = result.tables["ecdc_results"]["t_diag"].iloc[-1]
+    settled = result.details["end"] - max(round(np.log(2) * delay), 1)
+    plotting.shade_from(axes, f"{settled}Q3", "Most who were infected then are not yet diagnosed")
+
+
 def part_sections(result: Result) -> Iterator[Section]:
     """Results of earlier versions have none of these."""
     if len(result.select("diagnosed_pct")):
@@ -90,6 +97,7 @@ def _cascade_figure(result: Result) -> "Figure":
         )
         plotting.year_axis(axes)
         axes.set_title(title)
+        mark_unsettled(axes, result)
     share.axhline(TARGET_PCT, color="black", linestyle=":", label=f"Target of {TARGET_PCT}%")
     share.set_ylim(top=100)
     infections.set_ylim(0, None)
@@ -125,6 +133,7 @@ def _migration_figure(result: Result) -> "Figure":
         rows = result.select(name, group=group).loc[str(result.details["first_fitted"]) :]
         plotting.intervals(axes, rows, f"Posterior median and {100 * result.level:g}% interval")
         plotting.year_axis(axes)
+        mark_unsettled(axes, result)
     grid[0].set_ylim(0, None)
     plotting.legend(figure)
     return figure

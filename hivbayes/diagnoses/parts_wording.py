@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
-from hivbayes.diagnoses import migration, recency, reporting
+from hivbayes.diagnoses import dips, migration, quarters, recency, reporting, testing
 from hivbayes.diagnoses.data import Surveillance
 from hivbayes.diagnoses.effects import SCATTER
 from hivbayes.diagnoses.expectation import Parts
@@ -25,6 +25,8 @@ def parts_used(parts: Parts) -> list[str]:
         "place of birth": fitted and bool(data.origins),
         "dates of arrival": fitted and data.origins is not None and data.origins.stays.any(),
         "recency tests": fitted and bool(parts.recency),
+        "a part-year": bool(data.part_year),
+        "diagnoses by quarter": fitted and bool(parts.dips),
         "year-end counts": given[list(STOCKS)].any(),
     }
     return [name for name, is_used in used.items() if is_used]
@@ -39,7 +41,7 @@ def summary(last: xr.Dataset, data: Surveillance, level: float) -> Iterator[str]
             f"{describe(last['arrivals'], level)}, of whom undiagnosed: "
             f"{describe(last['undiagnosed_arrivals'], level)}."
         )
-    if data.reporting.doubt.any():
+    if data.reporting.source == "notification_date" and data.reporting.doubt[data.last_whole]:
         share = describe(100 * last["reported_share"], level, "%")
         yield (
             f"Diagnoses of {year} that had been reported when the list closed, in {data.reporting.closed}: "
@@ -55,13 +57,20 @@ def methods(parts: Parts) -> Iterator[str]:
         yield (
             f"Each year's expected counts were multiplied by the share notified by {data.reporting.closed}, "
             f"from the reverse-time product-limit estimate over the last {reporting.RECENT_YEARS} years of "
-            "notifications."
+            "notifications (Lagakos et al. 1988)."
         )
         if not options.baseline_only:
             yield (
                 "The logarithm of that share had a log-normal error, of its sampling error and a further "
                 f"SD of {reporting.DRIFT_SD}."
             )
+    if part := data.part_year:
+        yield (
+            f"The counts to the end of {part.last} were taken to be {part.share:.1%} of that year's, going "
+            f"by the same quarters of up to {quarters.SEASON_YEARS} earlier years"
+            + (" and by the late reports" if data.reporting.source else "")
+            + ("." if options.baseline_only else f" (log SD about {-part.doubt * np.log(part.share):.2f}).")
+        )
     counts = data.counts.notna().any()
     yield (
         "People living with HIV are the undiagnosed and the diagnosed"
@@ -85,6 +94,13 @@ def methods(parts: Parts) -> Iterator[str]:
             f"that was {recency.WINDOW.words} in years and drifted (log SD {recency.STEP_SD} in "
             f"{recency.STEP_YEARS} years). The false-recent rate was {options.false_recent:.1%} (logit SD "
             f"{recency.FALSE_RECENT_SD})."
+        )
+    if parts.dips:
+        graded = f", and a graded part of log SD {parts.dips.graded_sd}" if parts.dips.graded_sd else ""
+        yield (
+            f"Diagnosis rates could be out of line in {', '.join(map(str, parts.dips.given.quarters))} (log "
+            f"SD {dips.DEPTH * testing.DIP_SD}{graded}), and each quarter's share of its year's diagnoses "
+            "was fitted."
         )
     if parts.tables:
         yield (
@@ -137,5 +153,6 @@ def cautions(parts: Parts) -> Iterator[str]:
         )
     for name in MOVES:
         given = data.counts[name].dropna().index
-        if len(given) and len(gaps := data.years[(data.years > given[0]) & data.counts[name].isna()]):
+        blank = data.counts[name].isna() & ~data.projected
+        if len(given) and len(gaps := data.years[(data.years > given[0]) & blank]):
             yield f"`{name}` is not given for {spans(gaps)}, and counts as 0 there."

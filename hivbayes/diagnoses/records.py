@@ -17,7 +17,7 @@ from hivbayes.diagnoses.options import DiagnosesOptions
 from hivbayes.diagnoses.stages import BANDS
 from hivbayes.errors import InputError
 from hivbayes.results import InputFile
-from hivbayes.tables import PERIOD_COLUMNS, CaseList, Caution, Column, Table, read_table
+from hivbayes.tables import PERIOD_COLUMNS, CaseList, Caution, Column, Period, Table, read_table
 from hivbayes.tables.columns import listed
 from hivbayes.tables.vocabulary import HEADERS, INCOMPLETE, key
 
@@ -48,7 +48,8 @@ COLUMNS = (
 class Records(Table):
     """The counts with the tool's settings. A table made of several files has no row numbers to name.
 
-    A list keeps its `people`, which are never saved, and the day on which it `closed`.
+    A list keeps its `people`, which are never saved, and the day on which it `closed`. `part_year` is the
+    last whole quarter of an unfinished year. For a forecast, the model runs on to the year `projected_to`.
     """
 
     settings: ToolSettings = field(default_factory=ToolSettings)
@@ -57,6 +58,8 @@ class Records(Table):
     people: pd.DataFrame | None = field(default=None, repr=False)
     closed: float = field(default=float("nan"), repr=False)
     age_group: str = ""
+    part_year: Period | None = None
+    projected_to: int = 0
 
     def split(self, column: str) -> dict[str, Table]:
         parts: dict[str, Table] = {}
@@ -119,6 +122,13 @@ def add_stocks(records: Records, path: Path) -> Records:
 
 def _tally(options: DiagnosesOptions, rows: Table, people: pd.DataFrame) -> Records:
     people = register.classify(rows, people, options.migration)
+    last, people["in_part_year"] = (
+        register.whole_quarters(people, options.migration) if options.part_year else (None, False)
+    )
+    if last:  # whether it is left out is decided, and said, once its counts are known
+        rows = replace(
+            rows, notes=tuple(note for note in rows.notes if f"{last.year} is not a whole year" not in note)
+        )
     labels = [name for name in rows.frame if name not in ("year", INCOMPLETE)]
     for label in labels:
         values = (
@@ -126,7 +136,8 @@ def _tally(options: DiagnosesOptions, rows: Table, people: pd.DataFrame) -> Reco
         )
         people[f"by {label}"] = values
     closed = register.closing_day(people) if "notification_date" in people else float("nan")
-    return Records(**vars(register.tally(rows, people, labels)), people=people, closed=closed, has_rows=False)
+    counts = register.tally(rows, people, labels)
+    return Records(**vars(counts), people=people, closed=closed, has_rows=False, part_year=last)
 
 
 def read_tool_files(
@@ -190,8 +201,8 @@ def _own_settings(files: Mapping[str, bytes]) -> ToolSettings:
     return parse_settings(names[0], files[names[0]]) if names else ToolSettings()
 
 
-def by_year(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
-    """These rows added up over places of birth and within years. Stocks are those of the last period."""
+def by_period(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
+    """These rows added up over places of birth, by year and its quarter or month."""
     frame = rows.reindex(columns=[*SERIES, *MOVES, *RECENCY, *STOCKS]).astype(float)
     unit = "month" if "month" in records else "quarter" if "quarter" in records else "year"
     periods = [rows["year"].to_numpy(), rows[unit].to_numpy()]
@@ -200,8 +211,16 @@ def by_year(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
     if "born" in rows:
         expected = rows.loc[rows["born"] != "unknown", "born"].nunique()
         gaps["hiv"] |= (rows["born"] != "unknown").groupby(periods).sum() < expected
-    sums = frame.groupby(periods).sum(min_count=1).mask(gaps.reindex(columns=frame.columns, fill_value=False))
+    return frame.groupby(periods).sum(min_count=1).mask(gaps.reindex(columns=frame.columns, fill_value=False))
+
+
+def by_year(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
+    """These rows added up within years, or to the end of `part_year`. Stocks are those of the year's end."""
+    sums = by_period(records, rows)
     counts = sums.groupby(level=0).sum(min_count=records.frequency)
+    if (part := records.part_year) and records.frequency > 1 and part.year in counts.index:
+        periods = part.last(records.frequency).index % records.frequency + 1
+        counts.loc[part.year] = sums.loc[part.year].loc[:periods].sum(min_count=periods)
     last = sums.index.get_level_values(1) == records.frequency if records.frequency > 1 else slice(None)
     counts[list(STOCKS)] = sums.loc[last, list(STOCKS)].droplevel(1)
     return counts.rename_axis("year")

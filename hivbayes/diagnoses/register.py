@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from hivbayes.diagnoses.stages import BANDS
-from hivbayes.tables import Caution, Column, Table
+from hivbayes.tables import Caution, Column, Period, Table
 from hivbayes.tables.people import DAYS_A_YEAR, SLACK, period_of
 from hivbayes.tables.vocabulary import INCOMPLETE, key
 
 CONCURRENT_DAYS = 90
+QUARTER_SLACK = 46  # days: a date that is no rougher shows its quarter
 DIAGNOSIS_HEADERS = (
     "hiv date",
     "date of hiv diagnosis",
@@ -119,6 +120,23 @@ def reach(people: pd.DataFrame) -> float:
     return closed if missed < 5 and delays.notna().mean() > 0.5 else last
 
 
+def whole_quarters(people: pd.DataFrame, migration: bool) -> tuple[Period | None, np.ndarray]:
+    """The last whole quarter of an unfinished last year, and who had joined in that year by its end."""
+    year, nobody = people["year"].max(), np.zeros(len(people), bool)
+    own, before = (people["year"] == year).to_numpy(), (people["whole"] & (people["year"] == year - 1)).sum()
+    dates = people["diagnosis_date"].to_numpy(), people["diagnosis_date" + SLACK].to_numpy()
+    days, slack = entry(people) if migration else dates
+    dated, new = slack <= QUARTER_SLACK, own & (people["series"] != "previously_diagnosed").to_numpy()
+    if people["whole"][own].any() or not before or (dated & new).sum() <= 0.95 * new.sum():
+        return None, nobody
+    # A quarter's last days may be empty by chance, or for a holiday.
+    end = max((days + slack)[own & dated].max(), reach(people)) + np.clip(3 * DAYS_A_YEAR / before, 4, 30)
+    last = Period(4, min(period_of(np.array([end + 1]), 4)[0] - 1, 4 * year + 2))
+    if last.year < year:
+        return None, nobody
+    return last, own & ((period_of(days, 4) <= last.index) | ~dated)
+
+
 def classify(rows: Table, people: pd.DataFrame, migration: bool) -> pd.DataFrame:
     """The checked people, with the rows' labels and numbers, and the `series` in which each is counted."""
     for first, second, fault in _ORDER:
@@ -169,7 +187,7 @@ def _born(rows: Table, people: pd.DataFrame) -> pd.Series | None:
 
 def count(people: pd.DataFrame, years: Sequence[int]) -> pd.DataFrame:
     """The series that the columns allow, by year. AIDS, deaths and emigration go by their own dates."""
-    people = people[people["whole"]]
+    people = people[people["whole"] | people["in_part_year"]]
     is_new = people["series"] != "previously_diagnosed"
     new = people[is_new]
     events = {"hiv": new["year"]}
@@ -222,11 +240,15 @@ def tally(rows: Table, people: pd.DataFrame, labels: Sequence[str]) -> Table:
 
 def rules(people: pd.DataFrame) -> pd.DataFrame:
     """How many rows each rule moved or left out."""
-    whole = people[people["whole"]]
-    series, years = whole["series"].value_counts(), (whole["year"].min(), whole["year"].max())
+    whole = people[people["whole"] | people["in_part_year"]]
+    series, years = (
+        whole["series"].value_counts(),
+        people["year"][people["whole"]].agg(["min", "max"]).tolist(),
+    )
     rows = {
         "Rows with a date of diagnosis": len(people),
         "In a year that is not whole: left out": len(people) - len(whole),
+        "In the whole quarters of the last, unfinished year: counted apart": people["in_part_year"].sum(),
     }
     rows["Diagnosed before arrival: living with HIV, but not fitted"] = series["previously_diagnosed"]
     rows[f"AIDS at most {CONCURRENT_DAYS} days after diagnosis: in hiv_with_aids, and in no band"] = series[

@@ -16,10 +16,14 @@ LEAST_ROWS, LEAST_SHARE = 50, 0.1
 
 @dataclass(frozen=True)
 class Reporting:
-    """By year. The true share is `share` to the power exp(`doubt` z), with one standard normal z."""
+    """By year. The true share is `share` to the power exp(`doubt` z), with one standard normal z.
+
+    `quarters` (years, 4) has each quarter's share, or is None if the dates are too rough to show it.
+    """
 
     share: pd.Series
     doubt: pd.Series
+    quarters: np.ndarray | None
     source: str = ""  # the column that gave it
     closed: str = ""
 
@@ -45,7 +49,13 @@ def delay_law(
 
 
 def complete(years: pd.Index) -> Reporting:
-    return Reporting(pd.Series(1.0, years), pd.Series(0.0, years))
+    return Reporting(pd.Series(1.0, years), pd.Series(0.0, years), np.ones((len(years), 4)))
+
+
+def falls_steeply(before: float, found: float, share: float, error: float = 0) -> bool:
+    """Whether `found`, a `share` of its year with that log `error`, is far below the year `before`."""
+    last = found / share
+    return bool(last < min(0.9 * before, (before - 2 * np.sqrt(before + last / share)) * np.exp(-2 * error)))
 
 
 def from_dates(records: Records, years: pd.Index, warnings: list[str]) -> Reporting:
@@ -91,14 +101,20 @@ def from_dates(records: Records, years: pd.Index, warnings: list[str]) -> Report
     doubt = np.where(
         share < 1, np.hypot(np.minimum(error / np.maximum(-np.log(share), 1e-12), 1), DRIFT_SD), 0
     )
+    quarters = shares.reshape(len(years), 4, -1).mean(axis=2) if frequency > 1 else None
     return Reporting(
-        pd.Series(share, years), pd.Series(doubt, years), "notification_date", str(Period(frequency, closed))
+        pd.Series(share, years),
+        pd.Series(doubt, years),
+        quarters,
+        "notification_date",
+        str(Period(frequency, closed)),
     )
 
 
 def from_shares(records: Records, years: pd.Index) -> Reporting:
     """A blank means complete, until the first share below 1. A year's rows are weighted by their counts."""
-    frame = records.frame[records.frame["year"].isin(years) & records.frame["hiv"].notna()]
+    used = (records.frame["year"].isin(years) & records.frame["hiv"].notna()).to_numpy()
+    frame = records.frame[used]
     given = frame["reported_share"]
     blank = given.isna() & (frame["year"] > frame["year"][given < 1].min())
     for wrong, fault in ((blank, "is blank, though an earlier year is incomplete"), (given == 0, "is 0")):
@@ -106,8 +122,14 @@ def from_shares(records: Records, years: pd.Index) -> Reporting:
             message = f"the share {fault}. Give a share above 0, or leave the year out with --end."
             raise records.error(message, row=frame.index[wrong][0], column="reported_share")
     counts = frame["hiv"] + 1e-9
-    share = counts.groupby(frame["year"]).sum() / (counts / given.fillna(1)).groupby(frame["year"]).sum()
-    return Reporting(share.reindex(years, fill_value=1.0), pd.Series(0.0, years), "reported_share")
+
+    def shares(keys: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        share = counts.groupby(keys).sum() / (counts / given.fillna(1)).groupby(keys).sum()
+        return share.reindex(wanted.ravel(), fill_value=1.0).to_numpy().reshape(wanted.shape)
+
+    own, quarter = years.to_numpy(), records.period_index[used] * 4 // records.frequency
+    yearly = pd.Series(shares(quarter // 4, own), years)
+    return Reporting(yearly, 0 * yearly, shares(quarter, 4 * own[:, None] + np.arange(4)), "reported_share")
 
 
 def reporting(records: Records, years: pd.Index, used: bool, warnings: list[str]) -> Reporting:
@@ -117,9 +139,10 @@ def reporting(records: Records, years: pd.Index, used: bool, warnings: list[str]
         found = from_shares(records, years)
     else:
         return complete(years)
-    if found.share.min() < LEAST_SHARE:
+    share = found.share.drop([records.part_year.year] if records.part_year else [], errors="ignore")
+    if share.min() < LEAST_SHARE:
         warnings.append(
-            f"Only {found.share.min():.0%} of the diagnoses of {found.share.idxmin()} are taken to have been "
+            f"Only {share.min():.0%} of the diagnoses of {share.idxmin()} are taken to have been "
             "reported, so that year says little. Check the reporting delay."
         )
     return found

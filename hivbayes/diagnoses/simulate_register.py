@@ -26,16 +26,22 @@ class _People:
 
 
 def simulate_register(
-    seed: int = 1, *, size: float = 400, infected_abroad: float = 0.45, years: range = range(1996, 2024)
+    seed: int = 1,
+    *,
+    size: float = 400,
+    infected_abroad: float = 0.45,
+    years: range = range(1996, 2024),
+    pace: float = 1,
 ) -> Simulation:
     """The register as it stood when the last of the `years` ended, and the truth by year.
 
     About `size` people a year are infected or arrive with HIV. Of the foreign-born among them, the share
-    `infected_abroad` were infected before they came; those diagnosed there come on top.
+    `infected_abroad` were infected before they came; those diagnosed there come on top. `pace` is a factor
+    on the speed at which CD4 counts fall.
     """
     random = np.random.default_rng([13, seed])
     people = _people(random, size, infected_abroad, years)
-    diagnosed, ill, root = _course(random, people, years)
+    diagnosed, ill, root = _course(random, people, years, pace)
     # Those who fell ill abroad without a diagnosis never came.
     came = ~((ill == diagnosed) & (ill < people.arrived))
     people = _People(people.infected[came], people.arrived[came], people.age[came])
@@ -95,7 +101,9 @@ def _people(random: np.random.Generator, size: float, infected_abroad: float, ye
     return _People(infected, arrived, 16 + random.gamma(3, 5.3, len(infected)))
 
 
-def _course(random: np.random.Generator, people: _People, years: range) -> tuple[np.ndarray, ...]:
+def _course(
+    random: np.random.Generator, people: _People, years: range, pace: float
+) -> tuple[np.ndarray, ...]:
     """When each is diagnosed, and falls ill without a diagnosis; and the root of their CD4 count then."""
     draw, count = random.uniform, len(people.infected)
     middle = np.sqrt(draw(520, 640))
@@ -110,7 +118,7 @@ def _course(random: np.random.Generator, people: _People, years: range) -> tuple
     for now in np.arange(np.floor(people.infected.min()), years.stop, _STEP):
         (who,) = np.nonzero((people.infected < now) & np.isinf(diagnosed))
         since, stayed = now - people.infected[who], now - people.arrived[who]
-        level = np.maximum(start[who] - fall[who] * since, 0)
+        level = np.maximum(start[who] - pace * fall[who] * since, 0)
         routine = usual * (1 + rise * expit((now - halfway) / 4)) * shocks[int(now) % 100] * readiness[who]
         testing = routine * (1 + exposure * (since < 0.4)) + symptoms * expit((14 - level) / 2)
         testing = np.where(stayed < 0, abroad, testing + screening * (stayed < 0.25))

@@ -21,6 +21,21 @@ REFERENCES = (
     "European Centre for Disease Prevention and Control. ECDC HIV Modelling Tool, version 1.3.0.",
     REVIEW,
 )
+# Each is listed if the methods cite it.
+_CITED = {
+    "Birrell": "Birrell PJ, Chadborn TR, Gill ON, Delpech VC, et al. (2012). Estimating trends in incidence, "
+    "time-to-diagnosis and undiagnosed prevalence using a CD4-based Bayesian back-calculation. Statistical "
+    "Communications in Infectious Diseases 4(1). doi:10.1515/1948-4690.1055",
+    "Fellows": "Fellows IE, Morris M, Birnbaum JK, et al. (2015). A new method for estimating the number of "
+    "undiagnosed HIV infected based on HIV testing history, with an application to men who have sex with men "
+    "in Seattle/King County, WA. PLoS ONE 10(7), e0129551.",
+    "Glaubius": "Glaubius R, Kothegal N, Birhanu S, et al. (2021). Disease progression and mortality with "
+    "untreated HIV infection: evidence synthesis of HIV seroconverter cohorts, antiretroviral treatment "
+    "clinical cohorts and population-based survey data. Journal of the International AIDS Society "
+    "24(Suppl 5), e25784.",
+    "Lagakos": "Lagakos SW, Barraj LM, De Gruttola V (1988). Nonparametric analysis of truncated survival "
+    "data, with application to AIDS. Biometrika 75(3), 515-523.",
+}
 _CONSTANTS = {
     "ecdc": "the ECDC HIV Modelling Tool",
     "uk": "Birrell et al. (2012)",
@@ -34,7 +49,24 @@ _SERIES = {
 }
 
 
+def references(methods: str) -> tuple[str, ...]:
+    return (*REFERENCES, *(entry for author, entry in _CITED.items() if f"{author} et al." in methods))
+
+
 def summary(
+    posterior: xr.Dataset | None, classical: xr.Dataset, data: Surveillance, options: DiagnosesOptions
+) -> Iterator[str]:
+    """Of the last whole year, and then of any part-year."""
+    whole = None if posterior is None else posterior.isel(time=~data.projected)
+    yield from _last_year(whole, classical.isel(time=~data.projected), data, options)
+    if posterior is not None and data.part_year:
+        yield (
+            f"Infections in all of {data.years[-1]}, projected from its counts to {data.part_year.last}: "
+            f"{describe(posterior['infections'].isel(time=-1), options.level)}."
+        )
+
+
+def _last_year(
     posterior: xr.Dataset | None, classical: xr.Dataset, data: Surveillance, options: DiagnosesOptions
 ) -> Iterator[str]:
     last = (classical if posterior is None else posterior).isel(time=-1)

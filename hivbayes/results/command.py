@@ -54,6 +54,7 @@ class Command[O: Options, D]:
     is the quantity that overviews and comparisons show, and `additive` names those that may be summed over
     `--by` groups. Where `counts_add_up`, their total comes from a fit to the groups' summed counts.
     `forecast(result, periods, refit)` serves `--hold-out`, where `refit(**options)` fits with those changed.
+    A function given before the options changes the data too.
     """
 
     title: str

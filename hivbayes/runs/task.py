@@ -1,7 +1,7 @@
 """One fit, in a form that can be sent to another process or machine."""
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -54,9 +54,11 @@ class Task:
             return replace(result, options={**result.options, **given})
         command, periods = find_command(self.command), getattr(self.options, "hold_out", 0)
 
-        def refit(**changes: Any) -> Result:
+        def refit(alter: Callable[[Any], Any] | None = None, /, **changes: Any) -> Result:
             log.info("Fitting again without the last periods, for --hold-out.")
-            return command.fit(self.data, command.plain(self.options, **changes))
+            return command.fit(
+                alter(self.data) if alter else self.data, command.plain(self.options, **changes)
+            )
 
         with _alone(), execution(progress=progress, cores=cores):
             result = command.fit(self.data, self.options)

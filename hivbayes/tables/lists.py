@@ -77,7 +77,9 @@ def find_dates(
     # A spreadsheet's serial numbers are dates too, and get their own message later.
     dated = 2 * sum(bool(date_readings(cell) or SERIAL.fullmatch(cell)) for cell in cells) > len(cells)
     personal = match_columns(
-        [c for c in cases.details if c.kind == "date" or c.name == "cd4"], block.headers, named
+        [c for c in cases.details if c.kind == "date" or c.name in ("cd4", "years_since_negative")],
+        block.headers,
+        named,
     )
     aged = bool({"age", "age_group"} & found.keys() or personal or (cases.details and own))
     named_people = person_column(block) is not None and not _numeric_columns(

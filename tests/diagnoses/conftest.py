@@ -1,3 +1,4 @@
+import runpy
 import zipfile
 
 import pytest
@@ -82,3 +83,8 @@ def zipped(tmp_path):
 @pytest.fixture(scope="session")
 def register():
     return simulate_register(1)
+
+
+@pytest.fixture(scope="session")
+def normal_draws(root):
+    return runpy.run_path(root / "benchmarks" / "diagnoses_registers.py")["normal_draws"]

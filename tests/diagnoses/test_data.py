@@ -50,9 +50,9 @@ def test_the_record_ends_with_its_diagnoses(prepared, table):
     assert prepared(table, end=2015).years[-1] == 2015
 
 
-def test_quarters_are_added_and_a_part_of_a_year_is_left_out(prepared, table):
+def test_quarters_are_added_and_a_part_of_a_year_can_be_left_out(prepared, table):
     quarters = pd.concat([(table / 4).assign(year=table["year"], quarter=number) for number in (1, 2, 3, 4)])
-    data = prepared(quarters.iloc[:-1])
+    data = prepared(quarters.iloc[:-1], part_year=False)
     pd.testing.assert_frame_equal(data.counts, prepared(table, end=2022).counts)
 
 

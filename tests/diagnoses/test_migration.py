@@ -1,7 +1,5 @@
 """Migration and recency tests, with nothing compiled. benchmarks/diagnoses_registers.py samples them."""
 
-import runpy
-
 import numpy as np
 import pytest
 from pytensor.graph.basic import Constant
@@ -25,11 +23,6 @@ HISTORY, DEFAULTS = np.append(NATURAL_HISTORY, 1), DiagnosesOptions()
 @pytest.fixture(scope="module")
 def parts(register, prepared):
     return Parts(prepared(register.table), DEFAULTS)
-
-
-@pytest.fixture(scope="module")
-def normal_draws(root):
-    return runpy.run_path(root / "benchmarks" / "diagnoses_registers.py")["normal_draws"]
 
 
 def test_diagnoses_by_years_since_arrival_are_those_of_people_who_follow_the_stages(parts):

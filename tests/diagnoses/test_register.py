@@ -158,6 +158,25 @@ def test_the_delay_is_half_the_mean_window_since_a_negative_test():
         prepare(records, settle(records, DiagnosesOptions(negative_tests=False))[0])
 
 
+def test_negative_tests_give_the_undiagnosed_of_people_who_test_at_random(normal_draws):
+    random = np.random.default_rng(1)
+    infected = random.uniform(1980, 2020, 20_000)
+    since, wait = random.exponential(2, (2, len(infected)))
+    table = pd.DataFrame({"diagnosis_date": (infected + wait).round(3), "years_since_negative": since + wait})
+    draws = normal_draws(table[table["diagnosis_date"].between(2005, 2020, "left")])["undiagnosed"]
+    truth = ((infected < 2016) & (infected + wait > 2016)).sum()
+    assert float(draws.sel(time="2015").median()) == pytest.approx(truth, rel=0.12)
+
+
+def test_each_age_group_has_its_own_pace_and_the_result_cites_its_source(table):
+    groups = pd.concat(table.assign(age_group=label) for label in ("15-24", "55+"))
+    young, old = analyse("diagnoses", groups, by="age_group", baseline_only=True, jobs=1).groups.values()
+    assert f"{9.5 / 11.3:.2f} times" in young.methods and f"{9.5 / 6.1:.2f} times" in old.methods
+    delays = [group.select("years_to_diagnosis", "mle").loc["2015", "estimate"] for group in (young, old)]
+    assert delays[0] > 1.3 * delays[1]
+    assert [entry.split()[0] for entry in old.references].count("Glaubius") == 1
+
+
 def test_king_countys_histories_give_the_published_delay(reference):
     records = read(reference / "surveillance" / "king_county_simulated_line_list.csv", DEFAULTS)
     assert settle(records, DEFAULTS)[0].delay == pytest.approx(1.91, abs=0.005)

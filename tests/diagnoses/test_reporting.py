@@ -37,8 +37,8 @@ def test_the_share_reported_is_that_of_the_law(prepared, closed, days_after, dig
 def test_a_year_whose_last_weeks_are_empty_for_late_reports_is_whole(prepared):
     table = known_on("2019-12-31")
     slow = table[pd.to_datetime(table["notification_date"]) - pd.to_datetime(table["diagnosis_date"]) > "45D"]
-    assert prepared(slow, delay=3).years[-1] == 2019
-    assert prepared(table[table["diagnosis_date"] < "2019-11"], delay=3).years[-1] == 2018
+    assert prepared(slow, delay=3).last_whole == 2019
+    assert prepared(table[table["diagnosis_date"] < "2019-11"], delay=3).last_whole == 2018
 
 
 def test_a_mistyped_notification_does_not_close_the_register(prepared):
@@ -142,6 +142,8 @@ def test_australia_with_its_arrivals_and_emigrants_has_the_published_living(prep
 def test_a_result_names_the_parts_that_it_used(register):
     result = analyse("diagnoses", register.table, baseline_only=True)
     assert result.details["parts"] == ["reporting delay", "earlier diagnoses", "emigrants", "ages"]
+    cited = {entry.split()[0] for entry in result.references}
+    assert {"Lagakos", "Glaubius"} <= cited and "Fellows" not in cited
     last = result.tables["ecdc_results"].iloc[-1]
     assert (
         last["N_HIV_Obs_M"] == pytest.approx(last["N_HIV_D"], rel=0.1)
