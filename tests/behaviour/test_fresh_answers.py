@@ -35,6 +35,19 @@ def test_none_is_misread_and_only_those_marked_are_declined():
             assert all(low <= day <= high for day, (low, high) in zip(found, accepted, strict=True)), answer
 
 
+def test_every_span_is_read_as_labelled():
+    for line in (HERE / "model_labelled_spans.txt").read_text("utf-8").splitlines():
+        if line.startswith("#"):
+            continue
+        answer, episodes, *accepted = line.split(" | ")
+        if episodes == "-":
+            assert days(answer, "2023-10-18") is None or str(read_answer(answer)) == "rest unknown", answer
+            continue
+        reading, (low, high) = read_answer(answer, "2023-10-18"), map(float, accepted[0].split("-"))
+        assert reading.episodes == int(episodes), answer
+        assert low <= (reading.quiet.days if reading.quiet else reading.span).stated <= high, answer
+
+
 def test_the_kinds_of_answer():
     rows = pd.read_csv(HERE / "model_labelled_kinds.csv")
     declined = []
@@ -75,6 +88,10 @@ def test_two_digit_years_are_years_and_idioms_are_not_read():
         ("a week ago yesterday", [8]),
         ("с января не колюсь", [150]),
         ("бросил два года назад", [732]),
+        ("a decade and a half ago", [5490]),
+        ("yesterday, another one week ago", [1, 8]),
+        ("last year in March", [456]),
+        *((answer, None) for answer in ("15 May 12", "3 days without a condom", "в прошлом году зимой")),
         ("never in a year", []),
         ("с января ни разу", []),
         *((answer, None) for answer in ("в 22 года", "in May 23", "last Easter", "a week ago Saturday")),

@@ -199,11 +199,15 @@ def one_month_for_its_days(match: Match) -> list[Token]:
     return listed[:-1]
 
 
-@rule("amount dash? month dash amount (?= sep | $)")
+@rule("amount dash? month dash? amount (?= sep | $)")
 def date_of_a_spreadsheet(match: Match) -> Token | None:
-    """08-Mar-07."""
+    """08-Mar-07. Without a dash the last number may be another day, unless it is one of the last years."""
     day, year = match.all("amount")
     if len(year.text) != 2 or not year.text.isdigit():
+        return None
+    if match.tokens[-2].kind != "dash" and match.context.today.year - _century(
+        match, int(year.text)
+    ) not in range(3):
         return None
     return _date(match, _century(match, int(year.text)), match.get("month"), day.value)
 

@@ -17,6 +17,7 @@ DAYS = {
     "month": 30,
     "halfyear": 183,
     "year": 366,
+    "decade": 3660,
 }
 
 

@@ -45,7 +45,7 @@ def hedge_in_brackets(match: Match) -> list[Token]:
     return match.all("about|maybe")
 
 
-@rule("comma (about | maybe)+ (?= comma* $ | comma* stop) | ^ (about | maybe)+ comma")
+@rule("comma (about | maybe)+ (?= comma* $ | comma* stop) | ^ comma* (about | maybe)+ comma")
 def hedge_set_off_by_a_comma(match: Match) -> list[Token]:
     return [Token("about")]
 
@@ -76,6 +76,12 @@ def maybe_as_a_correction(match: Match) -> None:
 def about(match: Match) -> list[Token]:
     """The nearest word of the clause becomes rough, and with it whatever phrase that word is part of."""
     return [replace(token, rough=True) for token in match.tokens if token.kind != "about"]
+
+
+@rule("further numeral (?= in? (back | day | weekday))")
+def another_one(match: Match) -> list[Token] | None:
+    """ "Another one last Thursday" is a further episode, and no number of days."""
+    return [Token("and")] if match.get("numeral") == 1 else None
 
 
 @rule("(a | numeral)? hundred (and (?= numeral))?")

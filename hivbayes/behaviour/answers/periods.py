@@ -46,6 +46,14 @@ def a_week_ago_tuesday(match: Match) -> list[Token] | None:
     return [Token("back", int(least), match.text), Token("single", "week"), match.tokens[-1]]
 
 
+@rule(rf"in? {YEAR} in? third? (month | season) (?= sep | $)")
+def year_before_its_month(match: Match) -> list[Token] | None:
+    """ "В прошлом году осенью"."""
+    if match.get("unit", "year") != "year":
+        return None
+    return [*match.all("third|month|season"), *match.all("year|back|single|singular")]
+
+
 @rule(rf"(in | over)? third? back? (month | season) (in? {YEAR})?")
 def named_month(match: Match) -> Token:
     today, year = match.context.today, stated_year(match)
