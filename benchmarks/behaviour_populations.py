@@ -18,22 +18,30 @@ from hivbayes.behaviour.simulate import in_words
 RECALL = 183
 PROGRAMMES = {"stop": (0.3, 1.0), "slow": (0.0, 0.6), "both": (0.25, 0.7)}
 """The share whom the programme makes stop, and what it multiplies the others' rate by."""
-TIMINGS = ("poisson", "weekly", "clustered")
+TIMINGS = ("poisson", "weekly", "clustered", "holidays", "threes")
+WEEKS_KEPT = {"weekly": 0.9, "holidays": 0.96**3}
 SHORT = {"chains": 2, "draws": 250, "tune": 250, "retries": 0}
 
 
 def episodes(random: np.random.Generator, rate: float, timing: str) -> np.ndarray:
     """Days ago, latest first. A weekly episode is moved by up to a day, and one in ten is skipped.
 
-    Clusters start at random, and hold one episode and a Poisson number more, all within two days.
+    With holidays, weeks are instead skipped three in a row. Clusters start at random, and hold one episode
+    and a Poisson number more, all within two days. Threes hold one, two or three, equally often.
     """
-    if timing == "weekly":
+    if timing in WEEKS_KEPT:
         times = random.uniform(-14, -7) + np.arange(0, RECALL + 21, 7) + random.uniform(-1, 1, 30)
-        times = times[random.random(30) < 0.9]
+        if timing == "weekly":
+            times = times[random.random(30) < 0.9]
+        else:
+            times = times[np.convolve(random.random(32) < 0.04, np.ones(3), "valid") == 0]
     else:
-        size = 2.5 if timing == "clustered" else 1
+        size = {"clustered": 2.5, "threes": 2}.get(timing, 1)
         times = random.uniform(-2, RECALL, random.poisson(rate / size * (RECALL + 2)))
-        times = np.repeat(times, 1 + random.poisson(size - 1, len(times)))
+        more = (
+            random.integers(0, 3, len(times)) if timing == "threes" else random.poisson(size - 1, len(times))
+        )
+        times = np.repeat(times, 1 + more)
         times += random.uniform(0, 2, len(times)) * (size > 1)
     return np.sort(times[times > 0])
 
@@ -49,8 +57,8 @@ def survey(world: str, size: int, seed: int) -> tuple[pd.DataFrame, float, float
     stop, slow = PROGRAMMES.get(world, (0.0, 1.0))
     if world in PROGRAMMES:
         rates, mean = random.gamma(1.5, 0.1, size) * (random.random(size) > 0.15), 0.85 * 0.15
-    elif world == "weekly":
-        rates, mean = np.full(size, 0.9 / 7), 0.9 / 7
+    elif world in WEEKS_KEPT:
+        rates = np.full(size, mean := WEEKS_KEPT[world] / 7)
     else:
         rates, mean = random.lognormal(np.log(0.1), 0.8, size), 0.1 * np.exp(0.32)
     stopped = treated & (random.random(size) < stop)
@@ -72,6 +80,7 @@ def score(world: str, size: int, seed: int, **options: object) -> dict[str, floa
     )
     rows = result.estimates.set_index(["quantity", "method"]).sort_index()
     scores = {"converged": result.converged, "attempts": len(result.attempts)}
+    scores["divergences"] = result.checks[-1].value
     scores["misses"] = any("misses" in warning for warning in result.warnings)
     for name, quantity, truth in (("ratio", "mean_rate_ratio", ratio), ("mean", "population_rate", mean)):
         row = rows.loc[[(quantity, "posterior")]].iloc[0]
@@ -93,7 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("worlds", nargs="*", default=[*PROGRAMMES, *TIMINGS])
     parser.add_argument("--surveys", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=1001)
+    parser.add_argument("--first-seed", type=int, default=2001)
     parser.add_argument("--respondents", type=int, default=200)
     parser.add_argument("--short", action="store_true")
     given, scores = parser.parse_args(), []

@@ -1,9 +1,11 @@
 """Sampling time and peak memory of the whole command, report included.
 
-python benchmarks/behaviour_scaling.py [RESPONDENTS ...] [--short] [--poisson]
+python benchmarks/behaviour_scaling.py [RESPONDENTS ...] [--short | --shallow] [--poisson]
 
 Each size runs in a process of its own, on one core. Sampling time counts every attempt, and no compilation.
-`--short` runs 2 chains of 25 draws without retries. `--poisson` fits the simplest model.
+`--short` runs 2 chains of 25 draws, without retries or a report.
+`--shallow` runs chains of the default length, with one
+step a draw: they do not converge, but fill the same arrays. `--poisson` fits the simplest model.
 """
 
 import argparse
@@ -12,19 +14,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from unittest.mock import patch
 
 import hivbayes
 from hivbayes.behaviour import simulate
+from hivbayes.sampling import Tuning
 from hivbayes.sampling.cache import CachedSampler
 
 
-def measure(size: int, **options: object) -> None:
+def measure(size: int, shallow: bool, **options: object) -> None:
     sheet, run, spent = simulate(size, programme_effect=0.5), CachedSampler.run, []
 
-    def timed(*arguments: object, **keywords: object) -> object:
+    def timed(sampler: CachedSampler, tuning: Tuning, **keywords: object) -> object:
         start = time.process_time()
-        chains = run(*arguments, **keywords)
+        chains = run(sampler, replace(tuning, max_depth=1) if shallow else tuning, **keywords)
         spent.append(time.process_time() - start)
         return chains
 
@@ -46,12 +50,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", type=int, default=[300, 1000, 20_000])
     parser.add_argument("--short", action="store_true")
+    parser.add_argument("--shallow", action="store_true")
     parser.add_argument("--poisson", action="store_true")
     given = parser.parse_args()
     if len(given.sizes) == 1:
-        short = {"chains": 2, "draws": 25, "tune": 50, "retries": 0} if given.short else {}
+        short = {"chains": 2, "draws": 25, "tune": 100, "report": False} if given.short else {}
+        once = {"retries": 0} if given.short or given.shallow else {}
         poisson = {"population": "lognormal", "timing": "poisson"} if given.poisson else {}
-        measure(given.sizes[0], **short, **poisson)
+        measure(given.sizes[0], given.shallow, **short, **once, **poisson)
     else:
         flags = [word for word in sys.argv if word.startswith("--")]
         for size in given.sizes:

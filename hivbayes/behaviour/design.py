@@ -24,10 +24,14 @@ STOP_DAYS = 60.0, 7300.0
 """The range of the median time since stopping. A shorter one could pass for any pause between episodes."""
 REGULARITY, REGULARITY_SD = (0.25, 100.0), 1.5
 """The range of the intervals' gamma shape, and the sd of the normal prior of its log."""
+LEAST_BESIDE_BURSTS = 0.75
+"""A lower shape would crowd intervals at 0 and stand in for bursts, as soon as two episodes share a day."""
 BURST_SHARE, BURST_DAYS = (1.0, 3.0), (0.5, 2.0)
-"""The beta prior of the share of intervals that lie within a burst, and the range of their mean length.
-A shorter one would take the rounding of times to whole days for bursts.
+"""The beta prior of the chance that an episode starts a burst, and the range of the mean interval in one.
+A shorter interval would take the rounding of times to whole days for bursts.
 """
+BURST_DECLINE = -0.5, 2.0
+"""The least `burst_decline`, and the sd of its normal prior. Towards -1, bursts would have no mean size."""
 MAX_CATEGORIES = 30
 MOST_SAMPLED = 500
 """Above this many answers the true intervals are summed out, which spares three variables for each."""
@@ -40,8 +44,9 @@ class Design:
     The true intervals are variables of the model if `sampled`, and are otherwise summed out. A `mixed`
     population has two humps of rates, and with `stopping` not all of it practises the behaviour. With
     `lapses` even someone who names an episode may have stopped, which only earlier intervals can tell from
-    a low rate. `timing` says what is inferred: "bursts" includes routines. `log_weights` is the part of the
-    survey's log weights that the columns leave unexplained, standardised.
+    a low rate. `timing` says what is inferred: "bursts" includes routines, and with `burst_sizes` how large
+    bursts are. `rounding` is, for each behaviour, the sd of the log error that the words of a routine share.
+    `log_weights` is the part of the survey's log weights that the columns leave unexplained, standardised.
     """
 
     terms: tuple[str, ...]
@@ -53,6 +58,8 @@ class Design:
     stopping: bool
     lapses: bool
     timing: Literal["poisson", "routines", "bursts"]
+    burst_sizes: bool
+    rounding: np.ndarray
     sample: Sample
     log_weights: np.ndarray
 
@@ -67,6 +74,8 @@ class Design:
     @property
     def regularity_range(self) -> tuple[float, float]:
         """One episode a person cannot tell clustering from differences between people."""
+        if self.burst_sizes:
+            return LEAST_BESIDE_BURSTS, REGULARITY[1]
         return REGULARITY[0] if self.timing == "bursts" else 1.0, REGULARITY[1]
 
 
@@ -82,6 +91,15 @@ def _timing(survey: Survey, options: BehaviourOptions) -> Literal["poisson", "ro
     if options.timing == "poisson" or not timed or survey.counted:
         return "poisson"
     return "bursts" if shows_intervals(survey) else "routines"
+
+
+def _rounding(survey: Survey) -> np.ndarray:
+    """For each behaviour, the sd of the log of a typical span, were it anywhere between its bounds."""
+    spans = np.array([answer.reading.span for answer in survey.answers])
+    named, kinds = spans[:, 0] > 0, survey.codes("behaviour")
+    errors = (spans[named, 2] - spans[named, 1]) / spans[named, 0] / np.sqrt(12)
+    medians = pd.Series(errors).groupby(kinds[named]).median()
+    return medians.reindex(range(kinds.max() + 1), fill_value=0.0).to_numpy()
 
 
 def _unexplained(values: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -155,6 +173,8 @@ def build_design(survey: Survey, options: BehaviourOptions) -> Design:
     matrix = matrix - matrix.mean(axis=0)
     scales = np.array([(np.std(x) if len(set(x)) > 2 else np.ptp(x)) or 1.0 for x in matrix.T])
     mixed, sample = pooled and options.population == "mixed", Sample.of(survey, options)
+    timing = _timing(survey, options) if pooled else "poisson"
+    inferred = options.timing == "inferred" and timing != "poisson"
     design = Design(
         tuple(columns),
         matrix / scales,
@@ -164,7 +184,9 @@ def build_design(survey: Survey, options: BehaviourOptions) -> Design:
         mixed,
         stopping=mixed and any(answer.exposure.upper for answer in survey.answers),
         lapses=mixed and shows_intervals(survey),
-        timing=_timing(survey, options) if pooled else "poisson",
+        timing=timing,
+        burst_sizes=inferred and timing == "bursts",
+        rounding=inferred * _rounding(survey),
         sample=sample,
         log_weights=_unexplained(np.log(sample.weights), matrix / scales),
     )

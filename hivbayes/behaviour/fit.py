@@ -1,7 +1,10 @@
 """`hivbayes behaviour`: from a sheet of answers to a result."""
 
+import math
 from dataclasses import replace
 from functools import partial
+
+import pandas as pd
 
 from hivbayes.behaviour import wording
 from hivbayes.behaviour.cautions import cautions
@@ -13,13 +16,16 @@ from hivbayes.behaviour.figures import sections
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.population import population_draws
 from hivbayes.behaviour.regularity import recency_check
-from hivbayes.results import Command, Result, estimate
+from hivbayes.behaviour.thinning import sample_thinned
+from hivbayes.results import Command, Result
 from hivbayes.results.estimates import join
 from hivbayes.results.inputs import Inputs
-from hivbayes.sampling import Plan, Tuning
+from hivbayes.sampling import Fit, Plan, Tuning, sample
 
 LARGE_SURVEY = 1000
 """Above this many answers, steps are longer and draws are stored in single precision."""
+MOST_KEPT_WHOLE, FEWEST_KEPT = 5000, 1000
+"""Above so many answers, fewer draws are kept in proportion, but no fewer than so many."""
 
 
 def _pose(inputs: Inputs, options: BehaviourOptions) -> tuple[Survey, Design, Exposures | None]:
@@ -46,13 +52,21 @@ def plan(inputs: Inputs, options: BehaviourOptions) -> Plan:
     return _plan(*_pose(inputs, options), options)
 
 
+def _sample(survey: Survey, design: Design, exposures: Exposures | None, options: BehaviourOptions) -> Fit:
+    planned, answers = _plan(survey, design, exposures, options), len(survey.answers)
+    step = min(math.ceil(answers / MOST_KEPT_WHOLE), options.chains * options.draws // FEWEST_KEPT)
+    sampled = sample_thinned(planned, options, step) if step > 1 else sample(planned, options)
+    if answers <= LARGE_SURVEY:
+        return sampled
+    single = sampled.tree.map_over_datasets(lambda g: g if "diverging" in g else g.astype("float32"))
+    return replace(sampled, tree=single)
+
+
 def fit(inputs: Inputs, options: BehaviourOptions) -> Result:
     survey, design, exposures = _pose(inputs, options)
     tables = {"answers": survey.ledger, "ratio_distribution": ratio_distributions(survey, options)}
-    sampled, parts = estimate(partial(_plan, survey, design, exposures, options), options, ())
-    if sampled and len(survey.answers) > LARGE_SURVEY:
-        single = sampled.tree.map_over_datasets(lambda g: g if "diverging" in g else g.astype("float32"))
-        sampled = replace(sampled, tree=single)
+    sampled = None if options.baseline_only else _sample(survey, design, exposures, options)
+    parts: list[pd.DataFrame] = []
     if sampled:
         parts += posterior_rows(sampled.posterior, survey, exposures, options)
         tables["recency_check"] = recency_check(survey, sampled.posterior, options)

@@ -1,4 +1,4 @@
-"""The PyMC model: each respondent's episodes are a renewal process, seen through vague words."""
+"""The PyMC model: each respondent's episodes are a point process, seen through vague words."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from hivbayes.behaviour import likelihoods, renewal
 from hivbayes.behaviour.data import Survey
 from hivbayes.behaviour.design import Design
 from hivbayes.behaviour.options import BehaviourOptions
-from hivbayes.behaviour.process import Process
+from hivbayes.behaviour.process import Process, share_in_bursts
 from hivbayes.distributions.bounded import LogUniform
 from hivbayes.distributions.constants import constant
 
@@ -55,8 +55,8 @@ def build_model(survey: Survey, design: Design, options: BehaviourOptions) -> pm
             if poisson:
                 likelihoods.episodes("episodes", rate, span + quiet, answers)
             else:
-                rows = [intervals[place] for place in range(len(model.coords["episode"]))]
-                renewal.episodes("episodes", process, answers, renewal.Times(rows, quiet))
+                times = renewal.sampled_times(intervals, quiet, len(model.coords["episode"]), len(answers))
+                renewal.episodes("episodes", process, answers, times)
         elif not poisson:
             renewal.episodes("episodes", process, answers, renewal.summed_times(answers, shape))
         elif any(answer.exposure.upper for answer in answers):
@@ -139,6 +139,12 @@ def _timing(design: Design, each: _Behaviours) -> dict[str, Any]:
     )
     found = {"regularity": pm.Deterministic("regularity", pt.exp(shape), dims=each.dims)}
     if design.timing == "bursts":
-        found["burst_share"] = pm.Beta("burst_share", *map(constant, priors.BURST_SHARE), dims=each.dims)
+        name = "burst_chance" if design.burst_sizes else "burst_share"
+        found[name] = pm.Beta(name, *map(constant, priors.BURST_SHARE), dims=each.dims)
         found["burst_days"] = LogUniform("burst_days", *map(constant, priors.BURST_DAYS), dims=each.dims)
+    if design.burst_sizes:
+        least, sd = priors.BURST_DECLINE
+        found["burst_decline"] = pm.TruncatedNormal("burst_decline", 0, sd, lower=least, dims=each.dims)
+        share = share_in_bursts(found["burst_chance"], found["burst_decline"])
+        found["burst_share"] = pm.Deterministic("burst_share", share, dims=each.dims)
     return {name: each.of(parameter) for name, parameter in found.items()}

@@ -79,8 +79,9 @@ class BehaviourOptions(Options):
         default="mixed",
         description="mixed lets people stop or never begin; lognormal gives all a log-normal rate.",
     )
-    timing: Literal["inferred", "poisson"] = Field(
-        default="inferred", description="Infer routines and bursts of episodes, or take episodes as random."
+    timing: Literal["inferred", "renewal", "poisson"] = Field(
+        default="inferred",
+        description="Infer routines and bursts (renewal: with intervals independent), or take none.",
     )
     prior_rate: float | str = Field(
         default=0.1,

@@ -107,6 +107,20 @@ def _prior_chances(draws: xr.Dataset, survey: Survey, design: Design) -> np.ndar
     return special.expit(odds)
 
 
+def _shared_errors(draws: xr.Dataset, design: Design, seed: int) -> np.ndarray:
+    """By draw and behaviour, what the rounding of words may have divided all rates by.
+
+    People who keep one routine round its interval the same way, so their errors do not average out, and no
+    answer shows by how much. The errors' correlation is the share of a random interval's variance that the
+    routine removes.
+    """
+    shape = draws.sizes["chain"] * draws.sizes["draw"], len(design.rounding)
+    if not design.rounding.any():
+        return np.ones(shape)
+    correlation = np.maximum(1 - 1 / draws["regularity"].to_numpy().reshape(shape), 0)
+    return np.random.default_rng([seed, 4]).lognormal(0, design.rounding * np.sqrt(correlation))
+
+
 def population_draws(
     draws: xr.Dataset,
     survey: Survey,
@@ -130,9 +144,11 @@ def population_draws(
     if prior and design.stopping:
         found["chance_practising"] = rates.copy(data=chances)
 
-    def means(block: np.ndarray) -> Draws:
+    kinds = survey.codes("behaviour")
+
+    def means(block: np.ndarray, errors: np.ndarray) -> Draws:
         weights = design.sample.replicate(random, len(block))
-        yield from _averages(block, weights, survey, exposures, options.threshold)
+        yield from _averages(block * errors[:, kinds], weights, survey, exposures, options.threshold)
         if design.stopping:
             strata = groups(survey, behaviours=True, waves=True)
             yield "share_practising", _means(block > 0, weights, strata, "stratum").clip(max=1)
@@ -140,7 +156,8 @@ def population_draws(
             yield from _effects(block, weights, random.standard_exponential(len(block)), survey, design)
 
     flat = rates.to_numpy().reshape(-1, rates.shape[-1])
-    blocks = [dict(means(block)) for block in np.array_split(flat, flat.size // _BLOCK + 1)]
+    errors, count = _shared_errors(draws, design, options.seed), flat.size // _BLOCK + 1
+    blocks = [dict(block) for block in map(means, np.array_split(flat, count), np.array_split(errors, count))]
     for name, first in blocks[0].items():
         values = np.concatenate([block[name] for block in blocks]).reshape(*rates.shape[:2], *first.shape[1:])
         array = xr.DataArray(values, dims=("chain", *first.dims), coords=first.coords)

@@ -1,7 +1,8 @@
 """The likelihood of the last episodes under a `Process` with routines, bursts or stopping."""
 
 from collections.abc import Sequence
-from functools import cache, reduce
+from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from hivbayes.behaviour.answers import Reading
+from hivbayes.behaviour.chain import Chain, tail_table
 from hivbayes.behaviour.data import Answer
-from hivbayes.behaviour.gamma_tails import log_tail
 from hivbayes.behaviour.likelihoods import observe_episodes
 from hivbayes.behaviour.process import Process
 from hivbayes.behaviour.shapes import Shape, gauss_rule, interval_quadrature
@@ -21,105 +22,65 @@ NODES = 2
 _INSTANT = 1e-9
 _SHORTEST = 1e-3
 """Days. Episodes that a discrete shape puts at one moment are this far apart."""
-_IMPOSSIBLE = -1e6
-
-
-def _log_add(one: Any, other: Any) -> Any:
-    """`logaddexp` of finite values, with a cheaper gradient."""
-    return one + pt.softplus(other - one)
 
 
 class Times(NamedTuple):
-    """Each answer's intervals, and the `quiet` days beyond them. Summed ones have weighted nodes first."""
+    """By answer, the `days` and `weights` of the nodes of each interval in turn, and last the quiet days."""
 
-    intervals: Sequence[Any]
-    quiet: Any
-    log_weights: Sequence[Any] = ()
-
-    def mean(self, place: int, log_value: Any) -> Any:
-        """The log of the mean over the interval at `place`."""
-        if not self.log_weights:
-            return log_value
-        terms = self.log_weights[place] + log_value
-        return reduce(_log_add, (terms[node] for node in range(NODES)))
+    days: Any
+    weights: Any
+    depth: int
 
 
-def _log_density(process: Process, days: Any) -> Any:
-    """Of an interval between two episodes."""
-    shape, between = process.regularity, process.between
-    if not process.has("regularity"):
-        return pt.log(between) - between * days
-    gamma = shape * (pt.log(shape * between) - between * days) + (shape - 1) * pt.log(days)
-    gamma -= pt.gammaln(shape)
-    if not process.has("burst_share"):
-        return gamma
-    burst = pt.log(process.burst_share * process.within) - process.within * days
-    return _log_add(burst, pt.log1p(-process.burst_share) + gamma)
+def _chances(process: Process, times: Times, answers: Sequence[Answer], count: Any) -> tuple[Any, Any]:
+    """The log chance of each answer, and the chance that its respondent practises the behaviour."""
+    named = [answer.reading.episodes for answer in answers]
+    closed = [bool(answer.quiet_until or answer.quiet_after) for answer in answers]
+    facts = constant(np.array([named, closed, [answer.episodes for answer in answers]], dtype=float))
+    active = pt.sigmoid(process.practising_odds) if process.has("practising_odds") else 1.0
+    never, stopped = ((1 - active) * share for share in (process.never_share, 1 - process.never_share))
+    shape = pt.as_tensor(process.regularity, dtype="float64")
+    own = process.rate * active, never, stopped, process.between, process.within
+    log_factor = shape * pt.log(shape) - pt.gammaln(shape)
+    shared = process.stop_days, shape, pt.log(shape), log_factor, *chain(*process.runs(times.depth))
+    table = constant(tail_table() if process.has("regularity") else [])
+    logs, practising, *_ = Chain()(_rows(own), _rows(shared), times.days, times.weights, facts, table)
+    counted = any(answer.unnamed for answer in answers)
+    return logs + (count - facts[0]) * pt.log(process.rate) if counted else logs, practising
 
 
-def _log_quiet(process: Process, days: Any, unanchored: Any = 0) -> Any:
-    """The chance of no episode in `days` next to an episode; or where `unanchored` is 1, in any so many."""
-    if not process.has("regularity"):
-        return -process.rate * days
-    gamma = log_tail(process.regularity, pt.log(process.between) + pt.log(days), unanchored)
-    if not process.has("burst_share"):
-        return gamma
-    share = process.burst_share * (1 + unanchored * (process.rate / process.within - 1))
-    return _log_add(pt.log(share) - process.within * days, pt.log1p(-share) + gamma)
-
-
-def _log_chances(
-    process: Process, times: Times, answers: Sequence[Answer], count: Any
-) -> tuple[Any, Any, Any]:
-    """Of all that lies before the last episode; and of the time since, if practising and if not."""
-    episodes = np.array([answer.reading.episodes for answer in answers])
-    named, seen, log_rate = constant(episodes), constant(episodes > 0), pt.log(process.rate)
-    latest, *gaps = (
-        days + constant(np.where(episodes > n, _INSTANT, 1)) for n, days in enumerate(times.intervals)
-    )
-
-    closed = np.flatnonzero([answer.quiet_until or answer.quiet_after for answer in answers])
-    rows, days = constant(closed), times.quiet[constant(closed)] + _INSTANT
-    few = Process(*(part if all(getattr(part, "broadcastable", ())) else part[rows] for part in process))
-    quiet = pt.zeros_like(times.quiet)[rows].set(_log_quiet(few, days, constant(1 * (episodes[closed] == 0))))
-
-    earlier = seen * quiet + (count - named) * log_rate
-    for place, gap in enumerate(gaps, 1):
-        earlier += constant(episodes > place) * times.mean(place, _log_density(process, gap))
-    practising = pt.switch(seen, log_rate + times.mean(0, _log_quiet(process, latest)), quiet)
-    if not process.has("practising_odds"):
-        return earlier, practising, None
-    stopped, silent = _IMPOSSIBLE, 0
-    if process.has("stop_days"):
-        never, median = process.never_share, process.stop_days
-        stopped = times.mean(0, pt.log(2 * (1 - never) * latest / (median + latest**2 / median) ** 2))
-        silent = pt.log(few.never_share + (1 - few.never_share) / (1 + (days / few.stop_days) ** 2))
-    silent = pt.switch(count, _IMPOSSIBLE, pt.full_like(times.quiet, _IMPOSSIBLE)[rows].set(silent))
-    return earlier, practising + process.practising_odds, pt.switch(seen, stopped, silent)
+def _rows(parts: Sequence[Any]) -> Any:
+    """A matrix with a column for each answer, or one for all."""
+    parts = [pt.as_tensor(part).astype("float64") for part in parts]
+    if all(all(part.broadcastable) for part in parts):
+        return pt.stack([part.squeeze() for part in parts])[:, None]
+    first = next(part for part in parts if not all(part.broadcastable))
+    return pt.stack([pt.full_like(first, part) if all(part.broadcastable) else part for part in parts])
 
 
 def episodes(name: str, process: Process, answers: Sequence[Answer], times: Times) -> Any:
     """lambda S(t_1) f(t_2) ... f(t_nu) S(quiet days), where f and S are those of an interval.
 
-    For someone who has stopped, the density of the time since then stands for lambda S(t_1). Whether they
-    have is summed out, and its chance given their answer is kept as `chance_practising`.
+    Which intervals lie within a burst is summed out. For someone who has stopped, the density of the time
+    since then stands for lambda S(t_1). Whether they have is summed out too, and its chance given their
+    answer is kept as `chance_practising`.
     """
-    latent = () if times.log_weights else (times.quiet, *times.intervals)
+    latent = [] if times.days.owner is None else [times.days[place] for place in range(times.depth + 1)]
 
     def logp(count: Any, process: Process, *sampled: Any) -> Any:
-        own = Times(sampled[1:], sampled[0]) if sampled else times
-        earlier, practising, other = _log_chances(process, own, answers, count)
-        if other is None:
-            return earlier + practising
-        return earlier + _log_add(other, practising) - pt.softplus(process.practising_odds)
+        own = times._replace(days=pt.stack(sampled)) if sampled else times
+        return _chances(process, own, answers, count)[0]
 
     variable = observe_episodes(name, process, answers, logp, *latent)
     if process.has("practising_odds"):
-        _, practising, other = _log_chances(
-            process, times, answers, constant([1.0 * a.episodes for a in answers])
-        )
-        pm.Deterministic("chance_practising", pt.sigmoid(practising - other), dims="answer")
+        pm.Deterministic("chance_practising", _chances(process, times, answers, 0)[1], dims="answer")
     return variable
+
+
+def sampled_times(intervals: Any, quiet: Any, depth: int, answers: int) -> Times:
+    """Intervals that are variables of the model have one node each."""
+    days = pt.stack([*(intervals[place] for place in range(depth)), quiet]) + _INSTANT
+    return Times(days, constant(np.ones((depth + 1, answers))), depth)
 
 
 def summed_times(answers: Sequence[Answer], shape: Shape) -> Times:
@@ -138,4 +99,5 @@ def summed_times(answers: Sequence[Answer], shape: Shape) -> Times:
     means = (nodes * weights).sum(axis=1)
     spans = [means[: answer.reading.episodes, place].sum() for place, answer in enumerate(answers)]
     quiet = [answer.watched(span) - span for answer, span in zip(answers, spans, strict=True)]
-    return Times([*map(constant, nodes)], constant(quiet), [*map(constant, np.log(weights + 1e-300))])
+    days = np.vstack([*nodes, quiet]) + _INSTANT
+    return Times(constant(days), constant(np.vstack([*weights, np.ones(len(answers))])), depth)

@@ -88,15 +88,21 @@ def _process(design: Design) -> str:
         return "a Poisson process"
     least, most = design.regularity_range
     text = (
-        "a stationary renewal process with gamma intervals, whose shape had a log-normal prior of median 1 "
+        "a stationary process with gamma intervals, whose shape had a log-normal prior of median 1 "
         f"and log-scale sd {priors.REGULARITY_SD:g}, cut to {least:g} to {most:g}"
     )
     if design.timing == "routines":
         return text
+    text += (
+        "; within bursts, intervals were instead short and exponential, on a scale that was log-uniform from "
+        "{:g} to {:g} days. The chance that a burst went on had a Beta({:g}, {:g}) prior"
+    ).format(*priors.BURST_DAYS, *priors.BURST_SHARE)
+    if not design.burst_sizes:
+        return text
     return text + (
-        "; a share of the intervals, with a Beta({:g}, {:g}) prior, were instead short and exponential, on a "
-        "scale that was log-uniform from {:g} to {:g} days"
-    ).format(*priors.BURST_SHARE, *priors.BURST_DAYS)
+        " after its first episode, and those odds were divided by a power of the number of episodes so far, "
+        "with a normal prior of mean 0 and sd {1:g}, cut below {0:g}".format(*priors.BURST_DECLINE)
+    )
 
 
 def _stopping(design: Design) -> str:
@@ -123,6 +129,13 @@ def _averaging(design: Design) -> Iterator[str]:
     scheme = "Bayesian bootstrap" if design.sample.simple else "Rao-Wu bootstrap within the survey's strata"
     weighted = "weighted " if "weight" in given else ""
     yield f"Population means are {weighted}averages of the respondents' posterior draws, under the {scheme}."
+    if design.rounding.any():
+        sds = ", ".join(f"{sd:.2g}" for sd in design.rounding)
+        yield (
+            "Since people who keep one routine round alike, the rates in each such average shared a "
+            f"log-normal error, of log-scale sd {sds} times the root of 1 - 1 / shape, "
+            "where the shape exceeded 1."
+        )
     if design.terms:
         yield "Ratios of mean rates come from a log-linear regression of those draws, weighted alike."
 

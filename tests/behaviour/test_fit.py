@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import hivbayes
-from hivbayes.behaviour import simulate
+from hivbayes.behaviour import simulate, thinning
 from hivbayes.report.loo import leave_one_out
+from hivbayes.sampling.checks import check_convergence
 
 SHORT = {"chains": 2, "draws": 250, "tune": 250, "retries": 0}
 
@@ -70,6 +72,32 @@ def test_a_weekly_routine_is_recovered_from_three_episodes():
     assert covers(rows(result, "population_rate"), 1 / 7).item()
     assert rows(result, "regularity")["lower"].item() > 20
     assert not any("routine" in warning for warning in result.warnings)
+
+
+def test_a_routine_in_rounded_words_has_room_for_their_shared_error():
+    """Everyone has an episode every 7.6 days, and calls that a week."""
+    latest = np.random.default_rng(1).uniform(0, 7.6, 100)
+    answers = [f"{days:.0f} days ago, a week before that, a week before that" for days in latest]
+    data = pd.DataFrame({"respondent": range(100), "answer": answers, "programme": np.arange(100) % 2})
+    result = fit(data, covariates="programme", **SHORT)
+    assert covers(rows(result, "population_rate"), 1 / 7.6).item()
+    assert np.quantile(result.draws("rate").mean("answer"), 0.025) > 1 / 7.6
+    effect = rows(result, "mean_rate_ratio").iloc[0]
+    assert 0.9 < effect["lower"] < 1 < effect["upper"] < 1.1
+
+
+def test_bursts_whose_sizes_are_not_geometric_are_recovered():
+    """In whole days, so that many episodes share one."""
+    random, answers = np.random.default_rng(1), []
+    for rate in (rates := random.lognormal(np.log(0.1), 0.5, 400)):
+        starts = np.cumsum(random.exponential(2.5 / rate, 6)) - 2
+        times = np.repeat(starts, 1 + random.poisson(1.5, 6))
+        times += random.uniform(0, 2, len(times))
+        answers.append(", ".join(f"{day:.0f} days ago" for day in np.sort(times[times > 0])[:3]))
+    data = pd.DataFrame({"respondent": range(400), "answer": answers, "programme": np.arange(400) % 2})
+    result = fit(data, covariates="programme", **SHORT)
+    assert covers(rows(result, "population_rate"), rates.mean()).item()
+    assert np.quantile(result.draws("burst_decline"), 0.05) > 0
 
 
 def test_the_populations_rate_risk_and_share(survey):
@@ -140,6 +168,41 @@ def test_a_large_survey_is_stored_in_single_precision(monkeypatch):
     assert result.posterior["sample_stats"]["diverging"].dtype == bool
 
 
+def test_a_very_large_survey_keeps_fewer_draws_of_the_same_posterior(monkeypatch, tmp_path):
+    data = pd.DataFrame({"respondent": range(20), "usual": np.random.default_rng(1).integers(2, 15, 20)})
+    whole = fit(data)
+    monkeypatch.setattr("hivbayes.behaviour.fit.MOST_KEPT_WHOLE", 7)
+    monkeypatch.setattr("hivbayes.behaviour.thinning._MOST_RUNNING", 1)
+    monkeypatch.setattr("hivbayes.behaviour.thinning._BLOCK", 30_000)
+    thinned = fit(data, out=tmp_path, report=False)
+    assert thinned.converged
+    for group in ("posterior", "sample_stats", "log_prior", "log_likelihood", "posterior_predictive"):
+        assert set(thinned.posterior[group].variables) == set(whole.posterior[group].variables)
+        assert [thinned.posterior[group].sizes[name] for name in ("chain", "draw")] == [4, 334]
+    assert len(np.unique(thinned.draws("spread")[:, 0])) == 4
+    for quantity in ("rate", "population_rate"):
+        one, other = (rows(each, quantity)[["estimate", "lower", "upper"]] for each in (thinned, whole))
+        np.testing.assert_allclose(one, other, rtol=0.15)
+    assert hivbayes.load(tmp_path).draws("rate").shape == (4, 334, 20)
+
+    monkeypatch.setattr("hivbayes.behaviour.fit.FEWEST_KEPT", 40)
+    first, second = fit(data, draws=30, tune=100, retries=1).attempts
+    assert first["failed"]
+    assert (first["draws"], first["thin"], second["draws"], second["thin"]) == (60, 6, 240, 24)
+
+
+def test_the_checks_of_blocks_are_those_of_the_whole(monkeypatch):
+    monkeypatch.setattr(thinning, "_BLOCK", 1200)
+    values = np.random.default_rng(1).normal(size=(4, 100, 11))
+    values[..., 0], values[0, :, 4], values[..., 10] = 1, values[0, :, 4] + 3, values[..., 10].cumsum(axis=1)
+    parts = {"fixed": values[..., :1], "one": values[..., 1:8], "other": values[..., 8:]}
+    whole = xr.Dataset({name: (("chain", "draw", f"{name}_cell"), part) for name, part in parts.items()})
+    blocks = thinning._blocks(list(values), {name: part.shape[-1] for name, part in parts.items()})
+    assert thinning.worst_checks(check_convergence(block, 2) for block in blocks) == check_convergence(
+        whole, 2
+    )
+
+
 def test_the_demo_anonymous_saves_no_answer_or_identifier(root, tmp_path):
     data = pd.read_csv(root / "data" / "simulated_behaviour_answers.csv")
     short = {"draws": 50, "tune": 150, "chains": 2, "retries": 0, "jobs": 1}
@@ -169,13 +232,28 @@ def test_a_failed_predictive_check_is_a_warning(survey):
 
 
 def test_dhs_codes_give_the_rate_that_the_last_days_show(reference):
-    """Whatever the timing, the mean rate is at least the daily share who had an episode in the last days."""
+    """In a steady population, the mean rate is about the daily share whose last episode was in the last days.
+
+    The mean of one over the days since, which is the classical ratio, is four times as high.
+    """
     path = reference / "surveys" / "dhs_model_codes.csv"
-    result, codes = (
-        fit(path, column="days_ago_1=mv527", episodes_asked=1, **SHORT),
-        pd.read_csv(path)["mv527"],
+    result = fit(path, column="days_ago_1=mv527", episodes_asked=1, **SHORT)
+    codes, found = pd.read_csv(path)["mv527"].dropna(), rows(result, "population_rate")
+    assert covers(found, (codes <= 103).mean() / 3.5).item()
+    yesterday = stats.binomtest((codes == 101).sum(), len(codes)).proportion_ci()
+    assert yesterday.low < found["estimate"].item() < yesterday.high
+    days = np.maximum((codes // 100).map({1: 1, 2: 7, 3: 30, 4: 366}) * (codes % 100), 0.25)
+    assert rows(result, "population_rate", "ratio")["estimate"].item() == pytest.approx((1 / days).mean())
+    assert found["upper"].item() < (1 / days).mean() / 2
+
+
+def test_cannabis_users_without_their_counts_are_warned_of(reference):
+    """The first 500, without the design, need no model to be compiled for them alone."""
+    users = pd.read_csv(reference / "surveys" / "nhanes_2017_cannabis.csv").query("days_used_30 >= 1")
+    result = fit(
+        users.drop(columns=["days_used_30", "weight", "stratum", "psu"])[:500], episodes_asked=1, **SHORT
     )
-    assert covers(rows(result, "population_rate"), (codes.dropna() <= 103).mean() / 3.5).item()
+    assert any("The model misses the answers" in warning for warning in result.warnings)
 
 
 def test_cannabis_users_against_a_design_based_calculation(reference):
