@@ -16,6 +16,7 @@ from hivbayes.sampling import Fit, Plan, sample
 from hivbayes.sampling.checks import MIN_ESS
 from hivbayes.sampling.fit import log, quietly
 from hivbayes.sampling.pooled import blocks
+from hivbayes.sampling.progress import stage
 
 MAIN = "as fitted"
 _QUANTITIES = ["infections", "cumulative_infections"]
@@ -48,10 +49,12 @@ def sensitivity_table(main: Fit, problem: Any, plan: Callable[[Any], Plan]) -> p
     level = problem.options.level
     parts = [_rows("", MAIN, main.posterior, level, _passed(main))]
     log.info("Refitting under other assumptions, for --sensitivity.")
-    with quietly():
-        for varied, name, law, options in variants(problem.law, problem.options):
+    refits = list(variants(problem.law, problem.options))
+    with stage("Refitting", len(refits)) as advance, quietly():
+        for varied, name, law, options in refits:
             refit = sample(plan(replace(problem, law=law, options=options)), options, prior=False)
             parts.append(_rows(varied, name, refit.posterior, level, _passed(refit)))
+            advance()
     return pd.concat(parts, ignore_index=True)
 
 

@@ -11,6 +11,7 @@ from hivbayes.commands import COMMANDS, find_command
 from hivbayes.results import Options, Result, load
 from hivbayes.runs import analysis, checking, model_file
 from hivbayes.runs.settings import Settings
+from hivbayes.sampling.progress import showing, stage
 from hivbayes.tables import ReadOptions
 
 _MOST_WARNINGS = 12
@@ -107,7 +108,9 @@ def report(arguments: list[str]) -> int:
     values = vars(parser.parse_args(arguments))
     folder = values.pop("folder")
     Options.parse(values)
-    print(f"Report: {write_report(load(folder), folder, **values)}")
+    with showing(True), stage("Redrawing the report"):
+        page = write_report(load(folder), folder, **values)
+    print(f"Report: {page}")
     return 0
 
 

@@ -21,6 +21,16 @@ ACTIONS = {
     "compare": ("compare.compare", "draw saved results in one figure, and rank them by LOO"),
 }
 
+# Importing the libraries makes about this many objects and no garbage, so the first search waits for them.
+_LIBRARY_OBJECTS = 1_000_000
+
+
+class _Messages(logging.Handler):
+    """Standard error is looked up each time, since a progress display takes it over to print above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
 
 def usage() -> str:
     analyses = "".join(f"  {name:<14}{entry.purpose}\n" for name, entry in COMMANDS.items())
@@ -39,7 +49,8 @@ def program() -> int:
     if sys.getfilesystemencoding() == "ascii" and os.environ.get("PYTHONUTF8") != "1":
         # In a C locale, Python can neither take other letters as arguments nor open files named with them.
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
-    gc.set_threshold(100_000, 5, 5)
+    gc.set_threshold(_LIBRARY_OBJECTS, 5, 5)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_LIBRARY_OBJECTS // 10, 5, 5))
     status = main()
     gc.freeze()
     return status
@@ -52,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    log, handler = logging.getLogger("hivbayes"), logging.StreamHandler()
+    log, handler = logging.getLogger("hivbayes"), _Messages()
     log.setLevel(logging.INFO)
     # What was read belongs with the answer, and standard error keeps to progress and to one refusal.
     shown = logging.StreamHandler(sys.stdout)

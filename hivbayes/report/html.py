@@ -12,6 +12,7 @@ from hivbayes.report.figures import encode, image_address
 from hivbayes.report.tables import printed, to_latex
 from hivbayes.results import Section
 from hivbayes.results.spreadsheet import to_csv
+from hivbayes.sampling.progress import stage
 
 PAGE = "report.html"
 _MOST_ROWS_SHOWN = 200
@@ -29,6 +30,15 @@ def _templates() -> Environment:
     )
 
 
+def _draw(sections: Sequence[Section], width: str, simulated: bool) -> list[dict[str, bytes]]:
+    plots, drawn = [plot for section in sections for plot in section.plots], []
+    with stage("Drawing the figures", len(plots)) as advance:
+        for plot in plots:
+            drawn.append(encode(plot, width, simulated))
+            advance()
+    return drawn
+
+
 def publish(
     template: str, sections: Sequence[Section], width: str, simulated: bool, **values: Any
 ) -> dict[str, bytes]:
@@ -36,11 +46,11 @@ def publish(
     files: dict[str, bytes] = {}
     figures: list[dict[str, Any]] = []
     tables: list[dict[str, Any]] = []
-    parts = []
+    parts, drawn = [], iter(_draw(sections, width, simulated))
     for section in sections:
         first_figure, first_table = len(figures), len(tables)
         for plot in section.plots:
-            encoded, number = encode(plot, width, simulated), len(figures) + 1
+            encoded, number = next(drawn), len(figures) + 1
             stem = f"figures/{plot.name}"
             stem += f"-{number}" if f"{stem}.png" in files else ""
             files |= {f"{stem}.{ending}": content for ending, content in encoded.items()}

@@ -16,6 +16,7 @@ from hivbayes.results.result import account_of
 from hivbayes.runs.groups import fit_groups
 from hivbayes.runs.settings import Settings
 from hivbayes.runs.task import Task
+from hivbayes.sampling.progress import showing, stage
 from hivbayes.tables import Column
 
 if TYPE_CHECKING:
@@ -65,13 +66,15 @@ def carry_out(name: str, source: Source, values: Mapping[str, Any], folder: Path
         )
     if settings.out:
         require_room(settings.out, [*_RESULT_FILES, *(_REPORT_FILES if report else ())])
-    data = command.read(source, options, [Column(settings.by, "text")] if settings.by else [])
-    if brief := account_of(data).brief():
-        log.info("%s: %s", data.name, brief)
-    task = Task(name, data, options, report)
-    if settings.by:
-        return fit_groups(task, settings.by, settings, source)
-    result = task.fit(progress=settings.progress, cores=settings.jobs)
-    if settings.out:
-        replace_files(settings.out, task.files(result), only_copy=True)
-    return result
+    with showing(settings.progress):
+        with stage("Reading the data"):
+            data = command.read(source, options, [Column(settings.by, "text")] if settings.by else [])
+        if brief := account_of(data).brief():
+            log.info("%s: %s", data.name, brief)
+        task = Task(name, data, options, report)
+        if settings.by:
+            return fit_groups(task, settings.by, settings, source)
+        result = task.fit(progress=settings.progress, cores=settings.jobs)
+        if settings.out:
+            replace_files(settings.out, task.files(result), only_copy=True)
+        return result

@@ -54,10 +54,11 @@ def on_cluster(tasks: Mapping[str, Task], keep_files: bool, scheduler: str) -> I
 
 
 def pack(options: Options) -> Parcel:
+    """The content of every file that an option names, alone or by its folder."""
     return {
         option: {
             file.relative_to(path.parent).as_posix(): file.read_bytes()
-            for file in (path, *path.rglob("*"))
+            for file in (path, *sorted(path.rglob("*")))
             if file.is_file()
         }
         for option, value in options

@@ -18,10 +18,11 @@ from hivbayes.results import Result, load
 from hivbayes.results.folder import owned_files, replace_files
 from hivbayes.results.shelf import Shelf
 from hivbayes.results.storage import group_folder, nest
-from hivbayes.runs.cluster import on_cluster
+from hivbayes.runs.cluster import on_cluster, pack
 from hivbayes.runs.combine import combine
 from hivbayes.runs.settings import Settings
 from hivbayes.runs.task import Outcome, Task, attempt
+from hivbayes.sampling.progress import stage
 from hivbayes.versions import package_versions
 
 log = logging.getLogger("hivbayes")
@@ -45,22 +46,27 @@ def fit_groups(whole: Task, column: str, settings: Settings, source: Any) -> Res
         results.add(name, earlier)
     if results:
         log.info("Resuming: %d of %d groups were finished earlier.", len(results), len(tasks))
-    for outcome in _run({name: task for name, task in tasks.items() if name not in results}, settings):
-        if not outcome.result:
-            failed[outcome.name] = outcome
-        else:
-            results.add(outcome.name, outcome.result)
-            if kept:
-                replace_files(kept / group_folder(outcome.name), outcome.files)
-        done = len(results) + len(failed)
-        log.info("%d/%d %s: %s", done, len(tasks), outcome.name, outcome.failure or "fitted")
+    waiting = {name: task for name, task in tasks.items() if name not in results}
+    with stage("Fitting the groups", len(waiting)) as advance:
+        for outcome in _run(waiting, settings):
+            if not outcome.result:
+                failed[outcome.name] = outcome
+            else:
+                results.add(outcome.name, outcome.result)
+                if kept:
+                    replace_files(kept / group_folder(outcome.name), outcome.files)
+            done = len(results) + len(failed)
+            log.info("%d/%d %s: %s", done, len(tasks), outcome.name, outcome.failure or "fitted")
+            advance()
 
     if not results:
         first = failed[next(iter(tasks))]
         kind = InputError if first.bad_input else RuntimeError
         raise kind(f"No group could be fitted. {first.name}: {first.failure}")
     failures = {name: failed[name].failure for name in tasks if name in failed}
-    result = combine(whole, column, results, failures, _fit_summed_counts(whole, column, settings, source))
+    with stage("Making the total"):
+        summed = _fit_summed_counts(whole, column, settings, source)
+        result = combine(whole, column, results, failures, summed)
     if settings.out and kept:
         files: dict[str, bytes | Path] = {}
         for place in map(group_folder, results):
@@ -93,22 +99,11 @@ def _group_task(whole: Task, name: str, data: Any) -> Task:
 
 def _run_key(whole: Task, column: str) -> str:
     """Finished groups serve only a run with the same files, options and software."""
-    parts = [whole.command, whole.data.checksum, column, whole.report, package_versions()]
-    digest = hashlib.sha256(repr([*parts, whole.options.model_dump_json()]).encode())
-    for content in _contents(list(dict(whole.options).values())):
-        digest.update(content)
-    return digest.hexdigest()[:16]
-
-
-def _contents(value: Any) -> Iterator[bytes]:
-    """Of the files, tables and results that options name."""
-    if isinstance(value, Path):
-        yield from (file.read_bytes() for file in [value, *sorted(value.glob("*"))] if file.is_file())
-    elif isinstance(value, pd.DataFrame | Result):
-        yield (value.estimates if isinstance(value, Result) else value).to_csv().encode()
-    elif isinstance(value, Mapping | list | tuple):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _contents(item)
+    parts: list[Any] = [whole.command, whole.data.checksum, column, whole.report, package_versions()]
+    tables = [value.estimates if isinstance(value, Result) else value for _, value in whole.options]
+    parts += [table.to_csv() for table in tables if isinstance(table, pd.DataFrame)]
+    parts += [whole.options.model_dump_json(), pack(whole.options)]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 def _finished(folder: Path, tasks: Mapping[str, Task]) -> Iterator[tuple[str, Result]]:

@@ -17,6 +17,7 @@ from hivbayes.results.folder import Files
 from hivbayes.results.storage import serialise
 from hivbayes.runs.hold_out import with_scores
 from hivbayes.sampling.fit import execution, log
+from hivbayes.sampling.progress import stage
 
 # PyTensor and Matplotlib keep global state, and a Dask worker may run several threads.
 _one_at_a_time = threading.RLock()
@@ -60,7 +61,7 @@ class Task:
                 alter(self.data) if alter else self.data, command.plain(self.options, **changes)
             )
 
-        with _alone(), execution(progress=progress, cores=cores):
+        with _alone(), execution(progress=progress, cores=cores), stage("Fitting"):
             result = command.fit(self.data, self.options)
             if not (periods and command.forecast):
                 return result
@@ -71,7 +72,7 @@ class Task:
 
     def files(self, result: Result, groups: Files | None = None) -> dict[str, bytes | Path]:
         """What is written for `result`, given the files of its groups."""
-        with _alone():
+        with _alone(), stage("Writing the results"):
             if not self.report:
                 return serialise(result, groups)
             from hivbayes.report import render_report

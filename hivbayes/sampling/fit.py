@@ -2,7 +2,6 @@
 
 import logging
 import math
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +15,7 @@ import xarray as xr
 from hivbayes.sampling.checks import MIN_ESS, Check, check_convergence
 from hivbayes.sampling.options import SamplingOptions
 from hivbayes.sampling.plan import Plan, Tuning
+from hivbayes.sampling.progress import own_bar, showing, stage
 
 if TYPE_CHECKING:
     from hivbayes.sampling.samplers import Sampler
@@ -39,17 +39,22 @@ class Fit:
         return self.tree["posterior"].to_dataset()
 
 
-_execution: ContextVar[tuple[bool, int | None]] = ContextVar("execution", default=(False, None))
+_cores: ContextVar[int | None] = ContextVar("cores", default=None)
 
 
 @contextmanager
 def execution(*, progress: bool, cores: int | None) -> Iterator[None]:
-    """Whether `sample` shows a progress bar, and how many cores it takes. Neither changes a result."""
-    token = _execution.set((progress, cores))
+    """Whether `sample` shows its progress, and how many cores it takes. Neither changes a result."""
+    token = _cores.set(cores)
     try:
-        yield
+        with showing(progress):
+            yield
     finally:
-        _execution.reset(token)
+        _cores.reset(token)
+
+
+def cores_for(options: SamplingOptions) -> int:
+    return min(options.chains, _cores.get() or joblib.cpu_count())
 
 
 @contextmanager
@@ -58,7 +63,7 @@ def quietly() -> Iterator[None]:
     level = log.level
     log.setLevel(logging.WARNING)
     try:
-        with execution(progress=False, cores=_execution.get()[1]):
+        with showing(False):
             yield
     finally:
         log.setLevel(level)
@@ -76,22 +81,19 @@ def sample(plan: Plan, options: SamplingOptions, *, prior: bool = True) -> Fit:
 
     sampler = choose_sampler(plan, options.sampler)
     tuning, tune, length = plan.tuning, options.tune, 1
-    progress, cores = _execution.get()
-    progress = progress and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    cores = min(options.chains, cores or joblib.cpu_count())
     size = options.chains * options.draws * sum(map(math.prod, sampler.shapes.values()))
     most_kept = 1 if size > _LARGE else 2
     attempts: list[dict[str, Any]] = []
     while True:
         seed = int(np.random.SeedSequence([options.seed, len(attempts)]).generate_state(1)[0])
         draws, thin = tuning.thin * length * options.draws, tuning.thin * max(1, length // most_kept)
-        points, statistics = sampler.run(
-            tuning, seed=seed, progress=progress, chains=options.chains, tune=tune, draws=draws, cores=cores
-        )
-        divergences = int(statistics["diverging"].sum())
-        recorded = sampler.record(points[:, ::thin])
-        posterior = variables(plan, recorded)
-        checks = check_convergence(posterior, divergences)
+        lengths = {"chains": options.chains, "tune": tune, "draws": draws, "cores": cores_for(options)}
+        with own_bar() as progress:
+            points, statistics = sampler.run(tuning, seed=seed, progress=progress, **lengths)
+        with stage("Checking the draws"):
+            recorded = sampler.record(points[:, ::thin])
+            posterior = variables(plan, recorded)
+            checks = check_convergence(posterior, int(statistics["diverging"].sum()))
         failed = [check for check in checks if not check.passed]
         attempts.append(
             asdict(tuning)
@@ -108,12 +110,14 @@ def sample(plan: Plan, options: SamplingOptions, *, prior: bool = True) -> Fit:
     kept = statistics.isel(draw=slice(None, None, thin)).assign_coords(draw=posterior["draw"])
     kept["diverging"].data = statistics["diverging"].to_numpy().reshape(options.chains, -1, thin).any(axis=2)
     groups = {"posterior": posterior, "sample_stats": kept}
-    groups |= posterior_groups(plan.model, recorded, posterior, options.seed)
-    if prior:
-        groups |= prior_groups(plan, sampler, options)
+    with stage("Drawing predictions"):
+        groups |= posterior_groups(plan.model, recorded, posterior, options.seed)
+        if prior:
+            groups |= prior_groups(plan, sampler, options)
     return Fit(xr.DataTree.from_dict(groups), checks, tuple(attempts))
 
 
+@stage("Preparing the model")
 def choose_sampler(plan: Plan, name: str) -> "Sampler":
     from hivbayes.sampling.samplers import PublicSampler
     from hivbayes.sampling.target import build_target

@@ -8,14 +8,14 @@ from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
-import joblib
 import numpy as np
 import xarray as xr
 
 from hivbayes.sampling.checks import check_convergence
-from hivbayes.sampling.fit import Fit, _execution, _more_careful, choose_sampler, log
+from hivbayes.sampling.fit import Fit, _more_careful, choose_sampler, cores_for, log
 from hivbayes.sampling.options import SamplingOptions
 from hivbayes.sampling.plan import Plan
+from hivbayes.sampling.progress import stage
 
 
 def blocks(draws: int, count: int) -> list[slice]:
@@ -37,25 +37,32 @@ def sample_pooled(plans: Sequence[Plan], options: SamplingOptions) -> Fit:
     sampler = choose_sampler(variants.common, options.sampler)
     sizes = [block.stop - block.start for block in blocks(options.draws, len(plans))]
     tuning, tune, length, pending = plans[0].tuning, options.tune, 1, list(range(len(plans)))
-    cores = min(options.chains, _execution.get()[1] or joblib.cpu_count())
+    cores = cores_for(options)
     parts: dict[int, dict[str, xr.Dataset]] = {}
     divergences, attempts = np.zeros(len(plans), int), list[dict[str, Any]]()
     while True:
         thin = tuning.thin * length
-        for place in pending:
-            plan = variants.select(place)
-            sampler.reread()
-            seed = int(np.random.SeedSequence([options.seed, len(attempts), place + 1]).generate_state(1)[0])
-            lengths = {"chains": options.chains, "tune": tune, "draws": thin * sizes[place]}
-            points, statistics = sampler.run(tuning, seed=seed, progress=False, cores=cores, **lengths)
-            divergences[place], recorded = statistics["diverging"].sum(), sampler.record(points[:, ::thin])
-            posterior = variables(plan, recorded)
-            kept = statistics.isel(draw=slice(None, None, thin))
-            kept["diverging"].data = (
-                statistics["diverging"].to_numpy().reshape(options.chains, -1, thin).any(axis=2)
-            )
-            parts[place] = {"posterior": posterior, "sample_stats": kept}
-            parts[place] |= posterior_groups(plan.model, recorded, posterior, seed)
+        with stage("Sampling the pooled models", len(pending)) as advance:
+            for place in pending:
+                plan = variants.select(place)
+                sampler.reread()
+                seed = int(
+                    np.random.SeedSequence([options.seed, len(attempts), place + 1]).generate_state(1)[0]
+                )
+                lengths = {"chains": options.chains, "tune": tune, "draws": thin * sizes[place]}
+                points, statistics = sampler.run(tuning, seed=seed, progress=False, cores=cores, **lengths)
+                divergences[place], recorded = (
+                    statistics["diverging"].sum(),
+                    sampler.record(points[:, ::thin]),
+                )
+                posterior = variables(plan, recorded)
+                kept = statistics.isel(draw=slice(None, None, thin))
+                kept["diverging"].data = (
+                    statistics["diverging"].to_numpy().reshape(options.chains, -1, thin).any(axis=2)
+                )
+                parts[place] = {"posterior": posterior, "sample_stats": kept}
+                parts[place] |= posterior_groups(plan.model, recorded, posterior, seed)
+                advance()
         within = _joined([_standardised(part["posterior"]) for part in parts.values()])
         checks = check_convergence(within, int(divergences.sum()))
         failed = [check for check in checks if not check.passed]

@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -122,6 +123,20 @@ assert len(arviz.summary(result.posterior, var_names="infections")) == len(resul
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("terminal", "flags", "shown"), [(True, [], True), (True, ["--no-progress"], False), (False, [], False)]
+)
+def test_only_a_terminal_is_shown_each_stage(saved, tmp_path, monkeypatch, terminal, flags, shown):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setenv("TERM", "xterm")
+    backcalc(tmp_path, "--draws", "32", "--tune", "40", "--retries", "0", "--no-report", *flags)
+    stages = ["Reading the data", "Preparing the model", "Sampling the pooled models", "0 of 16", "Writing"]
+    assert [stage in screen.getvalue() for stage in stages] == [shown] * len(stages)
+    assert ("\x1b" in screen.getvalue()) == shown
 
 
 def test_help_and_the_baseline_do_without_pymc(tmp_path):

@@ -9,6 +9,7 @@ import pytest
 import hivbayes
 from hivbayes.commands import find_command
 from hivbayes.runs import cluster
+from hivbayes.runs.groups import _run_key
 from hivbayes.runs.task import Task
 
 CASES = pd.DataFrame({"year": range(1983, 1991), "cases": [3, 9, 22, 41, 70, 95, 131, 150]})
@@ -34,6 +35,20 @@ def test_a_side_file_travels_with_its_task(tmp_path):
     there = cluster.work("A", task, False, parcel, cluster.fingerprint()).result
     pd.testing.assert_frame_equal(there.estimates, here.estimates)
     assert (there.options, there.inputs) == (here.options, here.inputs)
+
+
+def test_finished_groups_are_not_reused_once_a_side_table_changes(tmp_path):
+    command, file = find_command("backcalc"), tmp_path / "seen.csv"
+
+    def key(detection):
+        options = command.options.parse({"detection": detection})
+        return _run_key(Task("backcalc", command.read(CASES, options, ()), options, report=False), "region")
+
+    keys = []
+    for share in (0.5, 0.5, 1):
+        (table := pd.DataFrame({"year": [1980], "detection": [share]})).to_csv(file, index=False)
+        keys.append((key(file), key(table)))
+    assert keys[0] == keys[1] and not set(keys[0]) & set(keys[2])
 
 
 def test_no_workers_is_said_and_a_worker_of_another_version_is_refused(scheduler, monkeypatch, caplog):
