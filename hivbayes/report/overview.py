@@ -8,12 +8,23 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hivbayes.plotting import baseline, forest, intervals, legend, panel_grid, shade_from, year_axis
+from hivbayes.plotting import (
+    POSTERIOR,
+    baseline,
+    forest,
+    intervals,
+    legend,
+    new_figure,
+    panel_grid,
+    shade_from,
+    year_axis,
+)
 from hivbayes.report.tables import in_words, with_interval
 from hivbayes.results import Plot, Result, Section
 from hivbayes.results.shelf import without_draws
 
 _PANELS_PER_FIGURE = 32
+_MOST_PANELS = 3 * _PANELS_PER_FIGURE
 _ROWS_PER_FIGURE = 50
 WHOLE = ("", "total")  # how a result labels the sum over its own groups
 
@@ -67,6 +78,8 @@ def _status(result: Result, parts: dict[str, pd.DataFrame]) -> pd.DataFrame:
     rows += [(name, "", "", "not fitted", 1) for name in result.failures]
     header = f"Estimate ({100 * result.level:g}% interval)" if result.checks else "Classical estimate"
     table = pd.DataFrame(rows, columns=["Group", "Last period", header, "Checks", "Warnings"])
+    if len(table) > _MOST_PANELS:  # the page shows only the head of a long table
+        table = table.sort_values("Checks", key=lambda checks: checks.isin(["passed", ""]), kind="stable")
     return table.loc[:, (table != "").any()]
 
 
@@ -80,10 +93,24 @@ def _plots(
             for inner, rows in part[part["time"] != ""].groupby("group", sort=False)
         }
         names = list(panels)
+        caption = f"{in_words(quantity)} in each group. Each panel has its own vertical scale."
+        if len(names) > _MOST_PANELS:
+            ranked = _ranked(panels, unseen)
+            names = list(ranked.index[:_PANELS_PER_FIGURE])
+            when = ranked["time"].iloc[0] if ranked["time"].nunique() == 1 else "each one's last period"
+            known = ", before the periods about which the data say little" * any(unseen.values())
+            yield Plot(
+                "ranking",
+                f"{in_words(quantity)} in {when}{known}, in all {len(ranked):,} groups, highest first.",
+                partial(_ranking, ranked, in_words(quantity), level),
+            )
+            caption = (
+                f"{in_words(quantity)} in the {len(names)} highest of those groups. Each panel has its own "
+                "vertical scale. The other groups' curves are in their own reports."
+            )
         size = math.ceil(len(names) / math.ceil(len(names) / _PANELS_PER_FIGURE))
         chunks = [{name: panels[name] for name in names[i : i + size]} for i in range(0, len(names), size)]
         draws = [partial(_small_multiples, chunk, quantity, level, unseen) for chunk in chunks]
-        caption = f"{in_words(quantity)} in each group. Each panel has its own vertical scale."
     elif parts:
         # A group with many inner groups, such as respondents, shows them in its own report.
         rows = pd.concat(
@@ -102,6 +129,31 @@ def _plots(
         return
     for number, draw in enumerate(draws, 1):
         yield Plot("overview" if number == 1 else f"overview-{number}", caption, draw)
+
+
+def _ranked(panels: dict[str, pd.DataFrame], unseen: dict[str, str]) -> pd.DataFrame:
+    """Each panel's last estimate on which the data bear, from the highest down."""
+    last = {}
+    for name, rows in panels.items():
+        rows = _leading(rows).sort_values("time")
+        seen = rows[rows["time"] < unseen.get(name, "")]
+        last[name] = (rows if seen.empty else seen).iloc[-1]
+    return pd.DataFrame(last).T.infer_objects().sort_values("estimate", ascending=False, kind="stable")
+
+
+def _ranking(ranked: pd.DataFrame, label: str, level: float) -> Figure:
+    figure, (axes,) = new_figure()
+    ranks, sampled = range(1, len(ranked) + 1), ranked["method"].iloc[0] == "posterior"
+    axes.vlines(ranks, ranked["lower"], ranked["upper"], color=POSTERIOR, alpha=0.35, linewidth=0.6)
+    name = _legend_label(level) if sampled else in_words(ranked["method"].iloc[0])
+    axes.plot(ranks, ranked["estimate"], ".", color=POSTERIOR, markersize=2.5, label=name)
+    if 0 < 20 * ranked["estimate"].min() < ranked["estimate"].max():
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=ranked["estimate"].min() / 10)
+        label += " (logarithmic scale)"
+    axes.set(xlabel="Rank of the group", ylabel=label, xlim=(0, len(ranked) + 1))
+    legend(figure)
+    return figure
 
 
 def forest_of_rows(rows: pd.DataFrame, label: str) -> Figure:

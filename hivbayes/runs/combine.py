@@ -17,6 +17,7 @@ from hivbayes.sampling import Check
 
 PARTIAL_TOTAL = "total of the fitted groups"
 SUM_OF_GROUPS = "sum_of_groups"
+_MOST_NAMED, _FIRST_NAMED = 40, 5
 _INDEPENDENT = (
     "A total treats the groups' errors as independent. An assumption that they share, if wrong, "
     "moves them all together, and its interval does not allow for that."
@@ -116,13 +117,20 @@ def _warnings(groups: Mapping[str, Result], failures: Mapping[str, str]) -> Iter
     for name, reason in failures.items():
         yield f"{name} was not fitted, and is in no sum of the groups: {reason}"
     if unsettled := [name for name, group in groups.items() if not group.converged]:
-        yield f"A convergence check failed for {', '.join(unsettled)}."
+        yield f"A convergence check failed for {_listed(unsettled)}."
     shared = defaultdict(list)
     for name, group in groups.items():
         for warning in group.warnings:
             shared[warning].append(name)
     for warning, names in sorted(shared.items(), key=lambda item: -len(item[1])):
-        yield f"{'All groups' if len(names) == len(groups) > 1 else ', '.join(names)}: {warning}"
+        yield f"{'All groups' if len(names) == len(groups) > 1 else _listed(names)}: {warning}"
+
+
+def _listed(names: list[str]) -> str:
+    """A long list is cut short. Each group's own result has its warnings and checks."""
+    if len(names) <= _MOST_NAMED:
+        return ", ".join(names)
+    return f"{', '.join(names[:_FIRST_NAMED])} and {len(names) - _FIRST_NAMED:,} more groups"
 
 
 def _worst_checks(groups: Mapping[str, Result]) -> tuple[Check, ...]:

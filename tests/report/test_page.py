@@ -129,6 +129,22 @@ def test_many_groups_fill_several_figures_and_none_is_lost(exact):
     assert titles == [f"R{i}" for i in range(35)]
 
 
+def test_hundreds_of_groups_are_ranked_and_their_troubles_come_first(exact):
+    small, large = (exact.fit(size * exact.counts, baseline_only=True) for size in (1, 50))
+    groups = {f"R{i}": large if i % 10 == 9 else replace(small, warnings=("Odd.",)) for i in range(320)}
+    result = exact.by_group(groups, {"Z": "too few cases"})
+    (section,) = overview_sections(result, "infections")
+    ranking, panels = (plot.draw() for plot in section.plots)
+    last = [
+        group.estimates.query("quantity == 'infections'")["estimate"].iloc[-1] for group in groups.values()
+    ]
+    assert list(ranking.axes[0].lines[0].get_ydata()) == sorted(last, reverse=True)
+    assert [axes.get_title() for axes in panels.axes] == [f"R{i}" for i in range(9, 320, 10)]
+    (table,) = section.tables.values()
+    assert table["Group"].tolist() == ["Z", *groups]
+    assert "R0, R1, R2, R3, R4 and 283 more groups: Odd." in result.warnings
+
+
 def test_groups_without_a_time_axis_share_one_forest_plot(exact):
     result = exact.by_group({"A": exact.fit(), "B": exact.fit(2 * exact.counts)})
     (axes,) = overview_sections(result, "rate")[-1].plots[0].draw().axes
