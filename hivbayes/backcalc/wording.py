@@ -12,6 +12,7 @@ from hivbayes.backcalc.problem import Problem
 from hivbayes.distributions.functionals import STEP_UNCERTAINTY, Smoother
 from hivbayes.distributions.incubation import STRATA, Law
 from hivbayes.results import describe, rounded
+from hivbayes.results.phrases import paragraphs
 from hivbayes.sampling import Fit
 from hivbayes.tables.periods import UNITS
 
@@ -96,23 +97,25 @@ def methods(problem: Problem, baselines: Sequence[Baseline], further: Iterable[s
             "posterior fitted delay jointly, with a uniform Dirichlet prior; classical estimates used "
             "totals corrected by maximum likelihood."
         )
+    priors, pooling = [], []
     if not options.baseline_only:
-        sentences += _priors(problem.smoother, problem.reference, options)
+        priors += _priors(problem.smoother, problem.reference, options)
         if problem.law.spread is not None:
-            sentences.append(
-                f"{STRATA} stratified incubation laws were fitted apart and pooled with equal weights, so "
+            pooling.append(
+                f"The model was fitted under {STRATA} incubation laws that span the stated range, and their "
+                "draws were pooled with equal weights, so "
                 "that the counts could not choose among them (Liu, Bayarri and Berger 2009). Convergence "
                 "was judged within the laws. The level above, classical estimates, cross-validation, prior "
                 "sensitivity and diagnostic plots are those of the central law."
             )
         if options.forecast and options.likelihood == "scattered":
-            sentences.append(
+            priors.append(
                 "Forecast counts could drift from the model's, at a yearly rate that was a random walk with "
                 "the dispersion as its yearly SD."
             )
         if len(cases.censored.low):
-            sentences.append(f"Censored counts ({len(cases.censored.low)}) entered by their bounds.")
-    return " ".join([*sentences, *further, *(baseline.method for baseline in baselines)])
+            priors.append(f"Censored counts ({len(cases.censored.low)}) entered by their bounds.")
+    return paragraphs(sentences, priors, further, pooling, (baseline.method for baseline in baselines))
 
 
 def _priors(smoother: Smoother, reference: float, options: BackcalcOptions) -> list[str]:
@@ -128,8 +131,9 @@ def _priors(smoother: Smoother, reference: float, options: BackcalcOptions) -> l
     )
     return [
         f"Counts were {_NOISE[options.likelihood]}.",
-        f"The log-prior of infections was the {smoother} functional{source}, a random walk of order "
-        f"{smoother.order} on the {walk} of infections{'' if smoother.logarithmic else ', kept positive'}.",
+        f"Infections were taken to change smoothly, by the {smoother} prior{source}. It is a random walk of "
+        f"order {smoother.order} on the {walk} of infections"
+        f"{'' if smoother.logarithmic else ', kept positive'}.",
         weight,
     ]
 

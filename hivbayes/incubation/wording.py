@@ -11,6 +11,7 @@ from hivbayes.incubation.data import People
 from hivbayes.incubation.options import IncubationOptions
 from hivbayes.incubation.priors import priors
 from hivbayes.results import describe, rounded
+from hivbayes.results.phrases import paragraphs
 
 REFERENCES = (
     "Kaplan EL, Meier P (1958). Nonparametric estimation from incomplete observations. Journal of the "
@@ -65,20 +66,20 @@ def methods(people: People, maximum: Maximum, options: IncubationOptions) -> str
         sentences.append(f"The logarithm of the {whose} was linear in age at infection, per decade from 30.")
     elif options.family == "two-stage":
         sentences.append("The stage with the larger scale was called the first.")
-    sentences.append(
+    estimation = [
         "Maximum-likelihood estimates have profile-likelihood intervals. The law was drawn against the "
         "non-parametric estimate, which without limits is that of Kaplan and Meier (1958)."
-    )
+    ]
     if missing := [WORDS[name] for name, profile in maximum.profiles.items() if profile.estimate is None]:
-        sentences.append(
+        estimation.append(
             f"The likelihood had no maximum in the {', '.join(missing)}; any other estimate is its limit as "
             "the likelihood nears its supremum."
         )
     if not options.baseline_only:
         chosen = priors(options, people.age is not None)
         listed = "; ".join(f"for the {WORDS[name]}, {prior.words}" for name, prior in chosen.items())
-        sentences.append(f"Priors were independent: {listed}.")
-    return " ".join(sentences)
+        estimation.append(f"Priors were independent: {listed}.")
+    return paragraphs(sentences, estimation)
 
 
 def _sample(people: People) -> str:

@@ -1,5 +1,7 @@
 """Rows of estimates as they read in a sentence."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from hivbayes.results.estimates import interval, rounded
@@ -24,6 +26,11 @@ def find(rows: pd.DataFrame, quantity: str, method: str, group: str = "", time: 
         (rows[["quantity", "method", "group", "time"]] == [quantity, method, group, time]).all(axis=1)
     ]
     return None if found.empty else found.iloc[0]
+
+
+def paragraphs(*groups: Iterable[str]) -> str:
+    """Each group of sentences as a paragraph. An empty group gives none."""
+    return "\n\n".join(filter(None, map(" ".join, groups)))
 
 
 def quote(row: pd.Series, level: float, unit: str = "") -> str:

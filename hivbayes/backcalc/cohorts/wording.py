@@ -39,7 +39,7 @@ def methods(problem: CohortProblem) -> Iterator[str]:
         return
     years, ages = problem.surface.year_waves.shape[1], len(problem.surface.age_waves)
     yield (
-        "That prior was of the yearly totals. The logarithm of each age's share of them was the sum of a "
+        "The smooth curve was that of the yearly totals. The logarithm of each age's share was the sum of a "
         "random walk of order 2 over age and a drift, a random walk over both years and ages cut to its "
         f"{years} by {ages} slowest cosine waves. The priors of their step sizes were "
         f"{AGE_STEPS['profile'].words}, and {AGE_STEPS['drift'].words}."

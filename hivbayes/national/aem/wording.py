@@ -8,7 +8,7 @@ import xarray as xr
 from hivbayes.national.aem.data import Setting
 from hivbayes.national.aem.options import AemOptions
 from hivbayes.ode.hiv_stages import ART_INFECTIOUSNESS
-from hivbayes.results.phrases import REVIEW, best
+from hivbayes.results.phrases import REVIEW, best, paragraphs
 
 REFERENCES = (REVIEW,)
 LABELS = {
@@ -51,13 +51,15 @@ def summary(setting: Setting, rows: pd.DataFrame, draws: xr.Dataset, options: Ae
 def methods(setting: Setting, options: AemOptions) -> str:
     years = setting.inputs.index
     chosen = "; ".join(f"{name} {setting.priors[name].words}" for name in setting.parameters)
-    parts = [
+    model = [
         f"Transmission among {len(setting.groups)} groups aged 15-49 was modelled from {years[0]} to "
         f"{years[-1]} in the style of the Asian Epidemic Model, with equations of this software's own. "
         "Infections on each route were the product of unprotected contacts, partners' prevalence, the "
         "uninfected share, the risk in a contact, and cofactors for other infections and for circumcision. "
         "Group sizes and behaviour were yearly inputs, taken as known. ART cut infectiousness to "
         f"{ART_INFECTIOUSNESS:g}.",
+    ]
+    parts = [
         f"The model was calibrated to {len(setting.samples)} measurements of prevalence, with these "
         f"priors: {chosen}.",
         "The classical estimate is least squares on the logit scale, penalised by those priors.",
@@ -66,4 +68,4 @@ def methods(setting: Setting, options: AemOptions) -> str:
         parts.append("For the posterior, the numbers found positive were beta-binomial.")
     if setting.scenarios:
         parts.append("Infections averted are differences between projections with the same parameter values.")
-    return " ".join(parts)
+    return paragraphs(model, parts)

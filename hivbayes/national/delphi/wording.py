@@ -55,7 +55,7 @@ def methods(panel: Panel, pools: Pools, options: DelphiOptions) -> str:
     if options.baseline_only:
         return text
     text += (
-        " Each item's last answers were modelled as normal on the "
+        "\n\nEach item's last answers were modelled as normal on the "
         f"{' or '.join(sorted({p.scale for p in pools.values()}))} "
         "scale, with variance inverse to weight. Priors were vague, and scaled to the answers' standard "
         f"deviation s: the centre was normal about their mean with sd {VAGUE:g} s, and the spread "

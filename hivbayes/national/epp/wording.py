@@ -10,7 +10,7 @@ from hivbayes.national.epp.data import KNOT_YEARS, Group
 from hivbayes.national.epp.options import EppOptions
 from hivbayes.ode.hiv_stages import ART_INFECTIOUSNESS, ART_MORTALITY
 from hivbayes.results import rounded
-from hivbayes.results.phrases import best
+from hivbayes.results.phrases import best, paragraphs
 
 REFERENCES = (
     "Alkema L, Raftery AE, Clark SJ (2007). Probabilistic projections of HIV prevalence using Bayesian "
@@ -57,14 +57,19 @@ def methods(groups: Sequence[Group], options: EppOptions, demography: bool) -> s
         f"{groups[0].survival_years:.3g} years"
         f"{f' (log-normal, log sd {options.survival_sd:g})' * uncertain}.",
         _treatment(groups, by_cd4),
-        "The classical estimate is the four-parameter curve, fitted by generalised least squares on the "
-        "probit scale.",
     ]
+    curve = [
+        "The classical estimate is the four-parameter curve, fitted by generalised least squares on the "
+        "probit scale."
+    ]
+    measurements = []
     if not options.baseline_only:
         biases = dict.fromkeys(f"Normal({group.bias:g}, {group.bias_sd:g})" for group in groups)
-        parts += [
+        curve += [
             _curve(options.curve, groups[0].splines),
             *(_moved(groups) if options.curve == "r-hybrid" else ()),
+        ]
+        measurements += [
             "Probit prevalence at a site was normal about the population's, plus a bias, "
             f"{' or '.join(biases)}, and a site effect whose variance was InverseGamma("
             f"{curves.SITE_VARIANCE_SHAPE:g}, 1/{1 / curves.SITE_VARIANCE_SCALE:g}) cut at "
@@ -74,7 +79,7 @@ def methods(groups: Sequence[Group], options: EppOptions, demography: bool) -> s
         ]
     if len(groups) > 1:
         parts.append(f"The {len(groups)} groups were fitted apart{' and summed by size' * groups[0].sized}.")
-    return " ".join(parts)
+    return paragraphs(parts, curve, measurements)
 
 
 def _treatment(groups: Sequence[Group], by_cd4: bool) -> str:

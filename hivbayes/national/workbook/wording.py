@@ -9,7 +9,7 @@ from hivbayes.national.workbook.data import TOTAL, Components
 from hivbayes.national.workbook.opinion import Inputs
 from hivbayes.national.workbook.options import WorkbookOptions
 from hivbayes.results import rounded
-from hivbayes.results.phrases import REVIEW, best, find
+from hivbayes.results.phrases import REVIEW, best, find, paragraphs
 
 REFERENCES = (
     REVIEW,
@@ -64,17 +64,18 @@ def methods(inputs: Inputs, kind: str, options: WorkbookOptions) -> str:
         text.append(f"A {kind} logistic curve was fitted to its yearly totals by least squares.")
     if options.baseline_only:
         return " ".join(text)
-    text.append(
+    ranges = [
         f"For the posterior, each range was read as the central {100 * options.range_level:g}% interval of a "
         "normal distribution, on the square-root scale for sizes and the arcsine-square-root scale for "
         f"prevalences, with a correlation of {options.correlation:g} between errors of the same kind. "
         "Independent draws were multiplied and summed draw by draw."
-    )
+    ]
     if inputs.items:
-        text.append(f"The pooled opinion of a Delphi panel was the prior of {', '.join(inputs.items)}.")
+        ranges.append(f"The pooled opinion of a Delphi panel was the prior of {', '.join(inputs.items)}.")
+    trend = []
     if kind:
         falling = f"a yearly rate of fall {curve.FALL.words}; a falling share {curve.FALLING.words}; "
-        text.append(
+        trend.append(
             f"A Bayesian {options.curve} logistic curve was fitted to the logarithms of the yearly totals, "
             f"whose errors had a correlation of {options.year_correlation:g} between years. Its priors were "
             f"a midpoint normal about the mean year (sd {curve.MIDPOINT_SD:g} years); a yearly rate of rise "
@@ -83,4 +84,4 @@ def methods(inputs: Inputs, kind: str, options: WorkbookOptions) -> str:
             f"further scatter of {curve.LEAST_SCATTER:g} plus a part {curve.SCATTER.words}. After the last "
             f"year its logarithm drifted at a yearly rate {curve.DRIFT.words}."
         )
-    return " ".join(text)
+    return paragraphs(text, ranges, trend)
