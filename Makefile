@@ -5,22 +5,28 @@ PYENV_PYTHONS = $(wildcard $(or $(PYENV_ROOT),$(HOME)/.pyenv)/versions/3.1[2-9]*
 CANDIDATES = $(or $(PYTHON),python3.13 python3.12 python3 python python3.14 $(PYENV_PYTHONS))
 SUITABLE = import sys, ensurepip; sys.exit(sys.version_info < (3, 12))
 
-.PHONY: demo test test-long lint reports docs
+.PHONY: demo test test-long test-lowest lint reports docs
 
 demo: $(VENV)/installed
 	$(BIN)/hivbayes demo --out results/backcalc
 
 # Threaded BLAS would only make the two test processes fight for cores.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
-# The shared parts, and a real fit from the command line. The method families' own tests are the long ones.
-QUICK = tests/cli/test_command_line.py tests/test_architecture.py tests/test_notebook.py \
-	tests/distributions tests/plotting tests/results tests/tables
+# A real fit of each family, the slowest to compile first; then the shared parts.
+QUICK = tests/diagnoses/test_quick_fit.py tests/behaviour/test_quick_fit.py tests/transmission/test_venue.py \
+	tests/cli/test_command_line.py tests/incubation/test_posterior.py tests/national/test_delphi.py \
+	tests/tables tests/results tests/distributions tests/plotting tests/test_architecture.py tests/test_notebook.py
 
 test: $(VENV)/installed-dev
-	$(PYTEST) $(QUICK)
+	$(PYTEST) --no-loadscope-reorder $(QUICK)
 
 test-long: $(VENV)/installed-dev
 	$(PYTEST) $(addprefix --ignore=,$(QUICK))
+
+# The demo, away from the checkout and with the oldest versions that pyproject.toml allows. It needs uv.
+test-lowest:
+	cd "$$(mktemp -d)" && uv venv --python 3.12 && uv pip install --resolution lowest-direct -r "$(CURDIR)/pyproject.toml" \
+		&& uv pip install --no-deps "$(CURDIR)" && .venv/bin/hivbayes demo
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
