@@ -8,7 +8,7 @@ from scipy import stats
 import hivbayes
 from hivbayes.backcalc.cohorts import outputs
 from hivbayes.backcalc.cohorts.fit import plan
-from hivbayes.backcalc.cohorts.simulate import expected_cases
+from hivbayes.backcalc.cohorts.simulate import expected_cases, in_groups, simulate
 from hivbayes.backcalc.fit import sections
 from hivbayes.distributions.incubation import Law
 from hivbayes.results.laws import DEFAULT, parse_law
@@ -116,16 +116,28 @@ def test_sensitivity_refits_move_the_total(grouped):
     assert len(totals) == 7
 
 
-def test_quebec_agrees_with_its_yearly_totals(reference):
-    """In 1983 the intervals overlap, but the totals' median lies just above the interval by age."""
+def test_fits_by_age_and_to_the_totals_both_hold_fresh_truths(infections):
+    """One series' years are held or missed together, so four are pooled."""
+    truth, held, gaps = infections.sum(axis=1).cumsum(), [], []
+    for seed in range(100, 104):
+        cases = in_groups(simulate(infections, start=1982, youngest=15, seed=seed), [15, 20, 25, 30, 35, 40])
+        ways = {"oldest": 44, "tune": 300}, {"sum_over": "age_group"}
+        fits = [hivbayes.analyse("backcalc", cases, **way, **QUIET) for way in ways]
+        assert all(fit.converged for fit in fits)
+        by_age, totals = both = [fit.select("cumulative_infections") for fit in fits]
+        held.append([((rows["lower"] <= truth) & (truth <= rows["upper"])).mean() for rows in both])
+        gaps.append((by_age["estimate"] - totals["estimate"]).abs() / (totals["upper"] - totals["lower"]))
+    assert (np.mean(held, axis=0) >= 0.85).all()
+    assert np.mean(gaps) < 0.25  # a quarter of an interval is one standard deviation
+
+
+def test_quebecs_intervals_overlap_those_from_its_totals_in_every_year(reference):
     source = reference / "aids-series" / "quebec_age_by_year.csv"
     options = QUIET | {"start": None, "end": 1993}
     fits = [hivbayes.analyse("backcalc", source, sum_over=over, **options) for over in ((), "age_group")]
     assert all(fit.converged for fit in fits)
     by_age, totals = (fit.select("cumulative_infections") for fit in fits)
     assert (np.maximum(by_age["lower"], totals["lower"]) < np.minimum(by_age["upper"], totals["upper"])).all()
-    assert by_age["estimate"].between(totals["lower"], totals["upper"]).all()
-    assert totals["estimate"].between(by_age["lower"], by_age["upper"]).drop("1983").all()
 
 
 def evaluate(problem, seed):

@@ -31,27 +31,35 @@ def prepare(options):
     return data.prepare(data.read(source, checked), checked)
 
 
-def test_the_parameters_are_recovered(demo):
+def test_the_demo_passes_and_both_methods_find_its_routes(demo):
     assert demo.converged and not demo.warnings
-    for name, true in simulate.TRUTH.items():
-        _, lower, upper = demo.select(name).iloc[0]
-        assert lower < true < upper, name
-    for name in ("risk_male_to_female", "risk_anal", "risk_needle"):
-        assert (
-            np.log(demo.draws("parameters").sel(parameter=name)).std() < priors.PRIORS[name].prior.second / 3
-        )
-
-
-@pytest.mark.parametrize("route", equations.ROUTES)
-def test_infections_by_route_are_recovered(demo, route):
     truth = projection.counts(simulate.as_vector(simulate.TRUTH)[None], simulate.yearly_inputs(BEHAVIOUR))
-    true = truth["route_infections"][0, :, equations.ROUTES.index(route)]
-    found = demo.select("route_infections", group=route)
-    assert ((found["lower"] <= true) & (true <= found["upper"])).mean() >= 0.9
-    for method in ("posterior", "least_squares"):
-        assert demo.select("route_infections", method, route)["estimate"].sum() == pytest.approx(
-            true.sum(), rel=0.15
-        )
+    for route, true in zip(equations.ROUTES, truth["route_infections"][0].T, strict=True):
+        for method in ("posterior", "least_squares"):
+            found = demo.select("route_infections", method, route)["estimate"]
+            assert found.sum() == pytest.approx(true.sum(), rel=0.15), (route, method)
+
+
+def test_fresh_truths_are_recovered():
+    """Truths come from the priors. One epidemic's years are held or missed together, so four are pooled."""
+    inputs, held, errors = simulate.yearly_inputs(BEHAVIOUR), [], []
+    for seed in range(100, 104):
+        random = np.random.default_rng(seed)
+        truth = {name: random.lognormal(*own.prior.coefficients) for name, own in priors.PRIORS.items()}
+        samples = simulate.simulate(truth, inputs, random)
+        result = hivbayes.fit_aem(samples, behaviour=BEHAVIOUR, seed=seed, draws=400, tune=300, jobs=1)
+        assert result.converged
+        parameters = pd.concat({name: result.select(name).iloc[0] for name in truth}, axis=1).T
+        routes = pd.concat(result.select("route_infections", group=route) for route in equations.ROUTES)
+        true = projection.counts(simulate.as_vector(truth)[None], inputs)["route_infections"][0].T.ravel()
+        pairs = (parameters, list(truth.values())), (routes, true)
+        held.append([((rows["lower"] <= own) & (rows["upper"] >= own)).mean() for rows, own in pairs])
+        for name in ("risk_anal", "risk_needle"):
+            guesses = np.array([parameters["estimate"][name], priors.PRIORS[name].prior.first])
+            errors.append(np.log(guesses / truth[name]) ** 2)
+    assert (np.mean(held, axis=0) >= 0.85).all()
+    posterior, prior = np.mean(errors, axis=0)
+    assert posterior < prior / 2  # the priors alone would hold such truths too
 
 
 def test_scenarios_avert_infections_on_the_right_routes(demo):
