@@ -6,6 +6,7 @@ theme:
   highlightjs: false
 markdown_extensions: [tables, pymdownx.superfences]
 hooks: [docs/hooks.py]
+extra_css: [site.css]
 exclude_docs: "*.py\n__pycache__"
 validation:
   omitted_files: warn

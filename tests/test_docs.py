@@ -1,6 +1,7 @@
-"""Every `hivbayes` command and Python example in the README and the manual runs, with short chains.
+"""Every `hivbayes` command and Python example in the README and the manual runs as it stands.
 
-The tutorials run as they stand, from an empty folder, and must print what they show.
+Each must exit with 0 and print what its page shows: in a block marked `output`, or in a tutorial `text`.
+The tutorials run from an empty folder, and the other pages beside the bundled data.
 """
 
 import json
@@ -13,7 +14,6 @@ import arviz as az
 import pytest
 
 from hivbayes.commands import COMMANDS
-from hivbayes.results import Options
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,38 +30,38 @@ def scratch(tmp_path, monkeypatch):
     for name in ("data", "models"):
         shutil.copytree(ROOT / name, tmp_path / name)
     monkeypatch.chdir(tmp_path)
-    parse = Options.parse.__func__
-    brief = {"draws": 30, "tune": 40, "chains": 2, "retries": 0}
-    monkeypatch.setattr(
-        Options,
-        "parse",
-        classmethod(lambda kind, values, folder=None: parse(kind, {**values, **brief}, folder)),
-    )
+
+
+def assert_printed(page, language, out):
+    """Years must agree exactly, and other numbers within a tenth, for Monte Carlo error."""
+
+    def agree(wanted, found):
+        slack = 0 if re.fullmatch(r"\d{4}", wanted) else 0.1
+        return float(found.replace(",", "")) == pytest.approx(float(wanted.replace(",", "")), rel=slack)
+
+    for line in (line for kind, _, text in blocks(page) if kind == language for line in text.splitlines()):
+        alike = [other for other in out.splitlines() if NUMBER.sub("#", other) == NUMBER.sub("#", line)]
+        assert any(all(map(agree, NUMBER.findall(line), NUMBER.findall(other))) for other in alike), (
+            line,
+            alike or out,
+        )
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page) and page != OWN_MODEL], ids=lambda page: page.name
 )
-def test_examples_run(page, scratch, capsys):
-    assert set(follow(page)) <= {0, 3}, capsys.readouterr().err
+def test_a_pages_examples_pass_their_checks_and_print_what_it_shows(page, scratch, capsys):
+    statuses, printed = follow(page), capsys.readouterr()
+    assert not any(statuses), printed.err
+    assert_printed(page, "output", printed.out)
 
 
 @pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
 def test_a_tutorial_passes_its_checks_and_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
-    """Years must agree exactly, and other numbers within a tenth, for Monte Carlo error."""
     monkeypatch.chdir(tmp_path)
     assert set(follow(page)) == {0}
-    printed = {NUMBER.sub("#", line): line for line in capsys.readouterr().out.splitlines()}
-    shown = [line for language, _, text in blocks(page) if language == "text" for line in text.splitlines()]
-    assert shown
-    for line in shown:
-        for wanted, found in zip(
-            NUMBER.findall(line), NUMBER.findall(printed[NUMBER.sub("#", line)]), strict=True
-        ):
-            slack = 0 if re.fullmatch(r"\d{4}", wanted) else 0.1
-            assert float(found.replace(",", "")) == pytest.approx(
-                float(wanted.replace(",", "")), rel=slack
-            ), line
+    assert "text" in [language for language, _, _ in blocks(page)]
+    assert_printed(page, "text", capsys.readouterr().out)
 
 
 def test_the_notebook_runs(scratch):
