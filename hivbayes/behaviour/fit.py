@@ -16,11 +16,11 @@ from hivbayes.behaviour.figures import sections
 from hivbayes.behaviour.options import BehaviourOptions
 from hivbayes.behaviour.population import population_draws
 from hivbayes.behaviour.regularity import recency_check
-from hivbayes.behaviour.thinning import sample_thinned
 from hivbayes.results import Command, Result
 from hivbayes.results.estimates import join
 from hivbayes.results.inputs import Inputs
 from hivbayes.sampling import Fit, Plan, Tuning, sample
+from hivbayes.sampling.thinned import sample_thinned
 
 LARGE_SURVEY = 1000
 """Above this many answers, steps are longer and draws are stored in single precision."""

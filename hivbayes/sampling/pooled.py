@@ -4,15 +4,14 @@ The data then cannot choose among the models, which is called a cut (Liu, Bayarr
 """
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hivbayes.sampling.attempts import Attempts, kept_statistics
 from hivbayes.sampling.checks import check_convergence
-from hivbayes.sampling.fit import Fit, _more_careful, choose_sampler, cores_for, log
+from hivbayes.sampling.fit import Fit, choose_sampler, cores_for
 from hivbayes.sampling.options import SamplingOptions
 from hivbayes.sampling.plan import Plan
 from hivbayes.sampling.progress import stage
@@ -36,54 +35,32 @@ def sample_pooled(plans: Sequence[Plan], options: SamplingOptions) -> Fit:
     variants = Variants(plans)
     sampler = choose_sampler(variants.common, options.sampler)
     sizes = [block.stop - block.start for block in blocks(options.draws, len(plans))]
-    tuning, tune, length, pending = plans[0].tuning, options.tune, 1, list(range(len(plans)))
-    cores = cores_for(options)
+    attempts = Attempts(plans[0].tuning, options, sampler.name, most_tuning=8)
     parts: dict[int, dict[str, xr.Dataset]] = {}
-    divergences, attempts = np.zeros(len(plans), int), list[dict[str, Any]]()
+    pending, divergences = list(range(len(plans))), np.zeros(len(plans), int)
     while True:
-        thin = tuning.thin * length
+        tuning, thin = attempts.tuning, attempts.tuning.thin * attempts.length
+        lengths = {"chains": options.chains, "tune": attempts.tune, "cores": cores_for(options)}
         with stage("Sampling the pooled models", len(pending)) as advance:
             for place in pending:
                 plan = variants.select(place)
                 sampler.reread()
-                seed = int(
-                    np.random.SeedSequence([options.seed, len(attempts), place + 1]).generate_state(1)[0]
-                )
-                lengths = {"chains": options.chains, "tune": tune, "draws": thin * sizes[place]}
-                points, statistics = sampler.run(tuning, seed=seed, progress=False, cores=cores, **lengths)
-                divergences[place], recorded = (
-                    statistics["diverging"].sum(),
-                    sampler.record(points[:, ::thin]),
-                )
+                seed, draws = attempts.seed(place + 1), thin * sizes[place]
+                points, statistics = sampler.run(tuning, seed=seed, progress=False, draws=draws, **lengths)
+                divergences[place] = statistics["diverging"].sum()
+                recorded = sampler.record(points[:, ::thin])
                 posterior = variables(plan, recorded)
-                kept = statistics.isel(draw=slice(None, None, thin))
-                kept["diverging"].data = (
-                    statistics["diverging"].to_numpy().reshape(options.chains, -1, thin).any(axis=2)
-                )
-                parts[place] = {"posterior": posterior, "sample_stats": kept}
+                parts[place] = {"posterior": posterior, "sample_stats": kept_statistics(statistics, thin)}
                 parts[place] |= posterior_groups(plan.model, recorded, posterior, seed)
                 advance()
         within = _joined([_standardised(part["posterior"]) for part in parts.values()])
         checks = check_convergence(within, int(divergences.sum()))
-        failed = [check for check in checks if not check.passed]
-        attempts.append(
-            asdict(tuning)
-            | {
-                "sampler": sampler.name,
-                "chains": options.chains,
-                "tune": tune,
-                "draws": thin * sum(sizes),
-            }
-            | {"thin": thin, "models": len(pending), "failed": [str(check) for check in failed]}
-        )
-        if not failed or len(attempts) > options.retries:
+        if attempts.settled(checks, draws=thin * sum(sizes), thin=thin, models=len(pending)):
             break
-        log.info("Sampling again, more carefully: %s.", "; ".join(map(str, failed)))
-        mixed = [check.name for check in failed] == ["divergences"]
+        mixed = all(check.passed or check.name == "divergences" for check in checks)
         pending = [place for place in parts if divergences[place] or not mixed]
-        tune, (tuning, length) = min(2 * tune, 8 * options.tune), _more_careful(tuning, length, failed)
     groups = {name: _joined([part[name] for part in parts.values()]) for name in parts[0]}
-    return Fit(xr.DataTree.from_dict(groups), checks, tuple(attempts))
+    return Fit(xr.DataTree.from_dict(groups), checks, attempts.made)
 
 
 def _joined(parts: Sequence[xr.Dataset]) -> xr.Dataset:

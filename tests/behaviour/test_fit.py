@@ -7,9 +7,10 @@ import xarray as xr
 from scipy import stats
 
 import hivbayes
-from hivbayes.behaviour import simulate, thinning
+from hivbayes.behaviour import simulate
 from hivbayes.report.loo import leave_one_out
 from hivbayes.sampling.checks import check_convergence
+from hivbayes.sampling.thinned import _blocks, worst_checks
 
 SHORT = {"chains": 2, "draws": 250, "tune": 250, "retries": 0}
 
@@ -172,8 +173,8 @@ def test_a_very_large_survey_keeps_fewer_draws_of_the_same_posterior(monkeypatch
     data = pd.DataFrame({"respondent": range(20), "usual": np.random.default_rng(1).integers(2, 15, 20)})
     whole = fit(data)
     monkeypatch.setattr("hivbayes.behaviour.fit.MOST_KEPT_WHOLE", 7)
-    monkeypatch.setattr("hivbayes.behaviour.thinning._MOST_RUNNING", 1)
-    monkeypatch.setattr("hivbayes.behaviour.thinning._BLOCK", 30_000)
+    monkeypatch.setattr("hivbayes.sampling.thinned._MOST_RUNNING", 1)
+    monkeypatch.setattr("hivbayes.sampling.thinned._BLOCK", 30_000)
     thinned = fit(data, out=tmp_path, report=False)
     assert thinned.converged
     for group in ("posterior", "sample_stats", "log_prior", "log_likelihood", "posterior_predictive"):
@@ -192,15 +193,13 @@ def test_a_very_large_survey_keeps_fewer_draws_of_the_same_posterior(monkeypatch
 
 
 def test_the_checks_of_blocks_are_those_of_the_whole(monkeypatch):
-    monkeypatch.setattr(thinning, "_BLOCK", 1200)
+    monkeypatch.setattr("hivbayes.sampling.thinned._BLOCK", 1200)
     values = np.random.default_rng(1).normal(size=(4, 100, 11))
     values[..., 0], values[0, :, 4], values[..., 10] = 1, values[0, :, 4] + 3, values[..., 10].cumsum(axis=1)
     parts = {"fixed": values[..., :1], "one": values[..., 1:8], "other": values[..., 8:]}
     whole = xr.Dataset({name: (("chain", "draw", f"{name}_cell"), part) for name, part in parts.items()})
-    blocks = thinning._blocks(list(values), {name: part.shape[-1] for name, part in parts.items()})
-    assert thinning.worst_checks(check_convergence(block, 2) for block in blocks) == check_convergence(
-        whole, 2
-    )
+    blocks = _blocks(list(values), {name: part.shape[-1] for name, part in parts.items()})
+    assert worst_checks(check_convergence(block, 2) for block in blocks) == check_convergence(whole, 2)
 
 
 def test_the_demo_anonymous_saves_no_answer_or_identifier(root, tmp_path):

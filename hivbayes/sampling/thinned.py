@@ -1,18 +1,18 @@
-"""Sampling for a survey so large that every draw of every answer would not fit in memory."""
+"""Sampling for a model so large that every draw of every variable would not fit in memory."""
 
 import math
-import sys
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import joblib
 import numpy as np
 import xarray as xr
 
-from hivbayes.sampling import Check, Fit, Plan, SamplingOptions, Tuning
-from hivbayes.sampling.checks import check_convergence
-from hivbayes.sampling.fit import _execution, _more_careful, choose_sampler, log
+from hivbayes.sampling.attempts import Attempts, kept_statistics
+from hivbayes.sampling.checks import Check, check_convergence
+from hivbayes.sampling.fit import Fit, choose_sampler, cores_for
+from hivbayes.sampling.options import SamplingOptions
+from hivbayes.sampling.plan import Plan
+from hivbayes.sampling.progress import own_bar
 
 if TYPE_CHECKING:
     from hivbayes.sampling.samplers import Sampler
@@ -24,20 +24,19 @@ _FEW_CELLS = 500
 
 
 def _run(
-    sampler: "Sampler", size: int, tuning: Tuning, seed: list[int], chains: int, tune: int, draws: int
+    sampler: "Sampler", size: int, attempts: Attempts, options: SamplingOptions
 ) -> Iterator[tuple[np.ndarray, xr.Dataset]]:
-    """Each chain's values of the free variables, thinned by `tuning`, and the statistics of all its draws."""
-    progress, cores = _execution.get()
-    progress = progress and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    lengths = {"tune": tune, "draws": tuning.thin * draws}
-    together = max(_MOST_RUNNING // (size * sum(lengths.values())), 1)
-    for first in range(0, chains, together):
-        count = min(together, chains - first)
-        lengths |= {"chains": count, "cores": min(count, cores or joblib.cpu_count())}
-        own = int(np.random.SeedSequence([*seed, first]).generate_state(1)[0])
-        points, statistics = sampler.run(tuning, seed=own, progress=progress, **lengths)
+    """Each chain's values of the free variables, as many as asked, and the statistics of all its draws."""
+    tuning, thin = attempts.tuning, attempts.tuning.thin * attempts.length
+    together = max(_MOST_RUNNING // (size * (attempts.tune + thin * options.draws)), 1)
+    for first in range(0, options.chains, together):
+        count = min(together, options.chains - first)
+        lengths = {"chains": count, "tune": attempts.tune, "draws": thin * options.draws}
+        lengths["cores"] = min(count, cores_for(options))
+        with own_bar() as bar:
+            points, statistics = sampler.run(tuning, seed=attempts.seed(first), progress=bar, **lengths)
         for chain in range(count):
-            yield sampler.constrain(points[chain, :: tuning.thin]), statistics.isel(chain=chain, drop=True)
+            yield sampler.constrain(points[chain, ::thin]), statistics.isel(chain=chain, drop=True)
         del points
 
 
@@ -68,19 +67,16 @@ def sample_thinned(plan: Plan, options: SamplingOptions, step: int) -> Fit:
 
     sampler = choose_sampler(plan, options.sampler)
     sizes = {free.name: math.prod(sampler.shapes["posterior", free.name]) for free in plan.model.free_RVs}
-    tuning, tune, length, attempts = plan.tuning, options.tune, 1, list[dict[str, Any]]()
+    attempts = Attempts(plan.tuning, options, sampler.name)
     while True:
-        longer, seed = replace(tuning, thin=tuning.thin * length), [options.seed, len(attempts)]
         chains, kept, parts = [], [], []
-        for values, own in _run(
-            sampler, sum(sizes.values()), longer, seed, options.chains, tune, options.draws
-        ):
+        for values, own in _run(sampler, sum(sizes.values()), attempts, options):
             chains.append(values.astype(np.float32))
             kept.append(values[::step].copy())
             parts.append(own)
             del values
         statistics = xr.concat(parts, "chain").assign_coords(chain=range(options.chains))
-        divergences, thin = int(statistics["diverging"].sum()), longer.thin * step
+        divergences, thin = int(statistics["diverging"].sum()), attempts.tuning.thin * attempts.length * step
         free = worst_checks(check_convergence(block, divergences) for block in _blocks(chains, sizes))
         del chains
         recorded = sampler.record_values(np.concatenate(kept), (len(kept), len(kept[0])))
@@ -88,21 +84,10 @@ def sample_thinned(plan: Plan, options: SamplingOptions, step: int) -> Fit:
         posterior = variables(plan, recorded)
         few = [name for name, own in posterior.items() if name not in sizes and own[0, 0].size <= _FEW_CELLS]
         checks = worst_checks([free, check_convergence(posterior[few], divergences)])
-        failed = [check for check in checks if not check.passed]
-        attempts.append(
-            asdict(tuning)
-            | {"sampler": sampler.name, "chains": options.chains, "tune": tune}
-            | {"draws": statistics.sizes["draw"], "thin": thin, "failed": [str(check) for check in failed]}
-        )
-        if not failed or len(attempts) > options.retries:
+        if attempts.settled(checks, draws=statistics.sizes["draw"], thin=thin):
             break
-        log.info("Sampling again, more carefully: %s.", "; ".join(map(str, failed)))
-        tune, (tuning, length) = min(2 * tune, 4 * options.tune), _more_careful(tuning, length, failed)
         del recorded, posterior
 
-    firsts = np.arange(0, statistics.sizes["draw"], thin)
-    thinned = statistics.isel(draw=firsts).assign_coords(draw=posterior["draw"])
-    thinned["diverging"].data = np.logical_or.reduceat(statistics["diverging"].to_numpy(), firsts, axis=1)
-    groups = {"posterior": posterior, "sample_stats": thinned}
+    groups = {"posterior": posterior, "sample_stats": kept_statistics(statistics, thin)}
     groups |= posterior_groups(plan.model, recorded, posterior, options.seed)
-    return Fit(xr.DataTree.from_dict(groups | prior_groups(plan, sampler, options)), checks, tuple(attempts))
+    return Fit(xr.DataTree.from_dict(groups | prior_groups(plan, sampler, options)), checks, attempts.made)
