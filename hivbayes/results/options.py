@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pandas as pd
 from pydantic import (
@@ -117,6 +117,8 @@ class Options(SamplingOptions, ReadOptions):
 class ForecastOptions(Options):
     """For a command whose forecast can be tested."""
 
+    scores_baseline: ClassVar[bool] = False
+
     hold_out: int = Field(
         default=0,
         ge=0,
@@ -126,6 +128,6 @@ class ForecastOptions(Options):
 
     @model_validator(mode="after")
     def _has_a_forecast(self) -> Self:
-        if self.hold_out and self.baseline_only:
+        if self.hold_out and self.baseline_only and not self.scores_baseline:
             raise ValueError("--hold-out scores the posterior's forecast. Leave out --baseline-only")
         return self

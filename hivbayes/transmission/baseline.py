@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, least_squares
 
 from hivbayes.distributions.priors import fixed
 from hivbayes.errors import InputError
-from hivbayes.sampling.search import Residuals, best_fit
-from hivbayes.transmission.equations import USER
+from hivbayes.sampling.search import Residuals
 from hivbayes.transmission.maladaptation import EXPERT_ALCOHOL_TRANSMISSION, PAPER, Maladaptation
+from hivbayes.transmission.parameters import USER
 from hivbayes.transmission.problem import Problem
 
 METHOD = "least_squares"
@@ -23,11 +23,15 @@ CHOICES = {
 # Many values fit equally well. This faint pull picks those nearest to the middle of their ranges.
 _PULL = 1e-4
 _STEP = 1e-4
+# No count determines these, and the papers do not have them. They stay at their priors' medians.
+HELD = ("years_to_diagnosis", "treated_infectivity", "treated_mortality")
+STARTS = 16  # shared among the structural choices
+_AS_GOOD = 0.01  # in the root of the relative squared error
 
 
 @dataclass(frozen=True, eq=False)
 class Identified:
-    """The best values for one structural choice, with axes (1, 1) like a single draw, and their error."""
+    """A minimum for one structural choice: its values, with axes (1, 1) like a draw, and their error."""
 
     problem: Problem
     values: dict[str, np.ndarray]
@@ -45,8 +49,8 @@ def structural_choices(problem: Problem) -> Iterator[Problem]:
         yield problem.with_priors(chosen, f"a choice in {PAPER}")
 
 
-def descend(gaps: Residuals, candidates: np.ndarray, count: int) -> OptimizeResult:
-    """Least squares from the `count` best candidates, on a function of a whole batch of positions."""
+def descend(gaps: Residuals, candidates: np.ndarray, count: int, tries: int = 60) -> list[OptimizeResult]:
+    """Minima, lowest first, from the `count` best candidates. `gaps` takes a whole batch of positions."""
     steps = _STEP * np.eye(candidates.shape[1])
 
     def jacobian(x: np.ndarray) -> np.ndarray:
@@ -54,30 +58,55 @@ def descend(gaps: Residuals, candidates: np.ndarray, count: int) -> OptimizeResu
         return (above - below).T / (2 * _STEP)
 
     starts = candidates[np.argsort((gaps(candidates) ** 2).sum(axis=1))[:count]]
-    return best_fit(gaps, starts, jac=jacobian, bounds=(-6, 6), max_nfev=60, ftol=1e-4)
+    found = (least_squares(gaps, x, jac=jacobian, bounds=(-6, 6), max_nfev=tries, ftol=1e-4) for x in starts)
+    return sorted(found, key=lambda minimum: minimum.cost)
 
 
-def identify(problem: Problem) -> Identified:
+def identify(problem: Problem, starts: int = STARTS, seed: int = 0) -> list[Identified]:
     """Minimise the sum over series of sum((model - observed)^2) / sum(observed^2), within the priors' bounds.
 
     The paper's first step seeks k_B, gamma_B and beta_B at which the sub-model rests at the observed sizes.
     That is one equation in three unknowns, which `Maladaptation.equilibrium` solves exactly for k_B. So every
     trial here is a solution of the first step, and the second step chooses among them.
+
+    Each start first descends on the logarithms of the counts, whose slopes do not vanish far from the data.
+    The minima come lowest first.
     """
     frame = problem.observations
     squares = (
         (frame["value"] ** 2).groupby([frame["quantity"], frame["group"], frame["stages"]]).transform("sum")
     )
     weights = 1 / (frame["scale"] * np.sqrt(squares.where(squares > 0, 1))).to_numpy(float)
-    observed = problem.counts
+    moves = np.array([name not in HELD for name in problem.free], bool)
 
     def gaps(positions: np.ndarray) -> np.ndarray:
-        misfit = np.nan_to_num((problem.expected(problem.values(positions)) - observed) * weights, nan=1e3)
-        return np.concatenate([misfit, _PULL * positions], axis=-1)
+        misfit = (problem.expected(problem.values(positions * moves)) - problem.counts) * weights
+        return np.concatenate([np.nan_to_num(misfit, nan=1e3), _PULL * positions], axis=-1)
 
-    draws = np.random.default_rng(0).normal(size=(400, len(problem.free)))
-    position = descend(gaps, draws, 2).x if problem.free else draws[0]
-    values = problem.values(position[None, None])
-    if not np.isfinite(problem.expected(values)).all():
+    def log_gaps(positions: np.ndarray) -> np.ndarray:
+        misfit = problem.log_gaps(problem.expected(problem.values(positions * moves)))
+        return np.concatenate([misfit, 0.03 * positions], axis=-1)
+
+    positions = np.random.default_rng(seed).normal(size=(200 + 50 * starts, len(problem.free))) * moves
+    if problem.free:
+        rough = np.array([minimum.x for minimum in descend(log_gaps, positions, starts, 15)])
+        positions = np.array([minimum.x for minimum in descend(gaps, rough, starts, 40)])
+    found = [
+        Identified(problem, problem.values(x[None, None] * moves), float((gaps(x)[: len(frame)] ** 2).sum()))
+        for x in positions[: starts if problem.free else 1]
+    ]
+    if not np.isfinite(problem.expected(found[0].values)).all():
         raise InputError("The equations cannot be solved with these priors. Check that rates are per year.")
-    return Identified(problem, values, float((gaps(position)[: len(frame)] ** 2).sum()))
+    return found
+
+
+def search(problem: Problem) -> list[list[Identified]]:
+    """The minima of each structural choice."""
+    variants = list(structural_choices(problem))
+    return [identify(variant, STARTS // len(variants), seed) for seed, variant in enumerate(variants)]
+
+
+def as_good(minima: list[Identified]) -> list[Identified]:
+    """The lowest minimum, and then those that the data can hardly tell from it."""
+    minima = sorted(minima, key=lambda minimum: minimum.error)
+    return [minimum for minimum in minima if minimum.error**0.5 <= minima[0].error ** 0.5 + _AS_GOOD]

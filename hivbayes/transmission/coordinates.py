@@ -1,4 +1,4 @@
-"""Coordinates in which the posterior is nearly round. They change the sampler's speed and nothing else.
+"""Coordinates for constant rates, in which the posterior is nearly round. They change only the speed.
 
 Case counts fix an epidemic's growth rate and its size to a few per cent, while the dozen parameters behind
 them stay vague, so the posterior is a thin curved sheet. One coordinate is therefore measured from the point
@@ -19,7 +19,8 @@ from hivbayes.errors import InputError
 from hivbayes.ode import Formula
 from hivbayes.sampling import Change, Coordinates
 from hivbayes.transmission.baseline import descend
-from hivbayes.transmission.equations import Values, dot, multiply
+from hivbayes.transmission.matrices import dot, multiply
+from hivbayes.transmission.parameters import Values
 from hivbayes.transmission.problem import Problem, variable_name
 
 MOST_GROUPS = 6  # the traced matrix products grow with the cube of this
@@ -29,11 +30,8 @@ _PROBE = 0.05
 
 def residuals(problem: Problem, values: Values) -> np.ndarray:
     """Gaps between expected and observed counts, on the scale where their noise has a variance of 1."""
-    noise = problem.noise(values)
-    fitted, seen = (
-        np.arcsinh(noise * np.sqrt(c + 0.375)) for c in (problem.expected(values), problem.counts)
-    )
-    return np.nan_to_num(2 * (fitted - seen) / noise, nan=1e3)
+    chance, weight = problem.gap_variances
+    return problem.log_gaps(problem.expected(values)) / np.sqrt(chance + weight * problem.noise(values) ** 2)
 
 
 def find_mode(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +41,7 @@ def find_mode(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     def gaps(positions: np.ndarray) -> np.ndarray:
         return np.concatenate([residuals(problem, problem.values(positions * ~noisy)), positions], axis=-1)
 
-    best = descend(gaps, np.random.default_rng(0).normal(size=(1000, len(noisy))) * ~noisy, 3)
+    best = descend(gaps, np.random.default_rng(0).normal(size=(1000, len(noisy))) * ~noisy, 3)[0]
     if not np.isfinite(problem.expected(problem.values(best.x))).all():
         raise InputError("The equations cannot be solved with these priors. Check that rates are per year.")
     return best.x, np.linalg.inv(best.jac.T @ best.jac)
@@ -83,13 +81,18 @@ class Centring:
     start: np.ndarray
 
     @classmethod
+    def plain(cls, problem: Problem, start: np.ndarray) -> "Centring":
+        """The point holds the positions as they are."""
+        return cls(problem, np.zeros(len(start)), np.append(problem.coefficients, np.zeros(5)), start)
+
+    @classmethod
     @np.errstate(all="ignore")
-    def fit(cls, problem: Problem, centred: bool = True) -> "Centring":
+    def fit(cls, problem: Problem) -> "Centring":
         dynamics, (mode, covariance) = problem.dynamics, find_mode(problem)
         direction = np.array([dynamics.drivers.get(name, 0) for name in problem.free], float)
-        plain = cls(problem, 0 * direction, np.append(problem.coefficients, np.zeros(5)), mode)
+        plain = cls.plain(problem, mode)
         has_hiv = "initial_infected" in problem.parameters
-        if not (centred and has_hiv and direction.any()) or len(dynamics.groups) > MOST_GROUPS:
+        if not (has_hiv and direction.any()) or len(dynamics.groups) > MOST_GROUPS:
             return plain
         direction /= np.linalg.norm(direction)
         at_mode, moved = problem.values(mode), problem.values(mode + _STEP * np.eye(len(mode)))
@@ -160,17 +163,17 @@ class Centring:
                 log_jacobian -= (z * z + np.log(2 * np.pi)) / 2
         return [*(values[name] for name in problem.free), log_jacobian + np.log(weight)]
 
+    def apply(self, point: Any) -> tuple[dict[str, Any], Any]:
+        """For the sampler: the variables' values by name, and the log Jacobian."""
+        sizes = {"arguments": len(self.problem.free) + 1, "constants": len(self.constants)}
+        x, constants = pt.concatenate([np.zeros(1), point]), constant(self.constants)
+        if self.direction.any():
+            x = Formula(self.gap, **sizes).root(x, constants)
+        found = Formula(self.values, **sizes).symbolic(x, constants)
+        return {variable_name(name): found[i] for i, name in enumerate(self.problem.free)}, found[-1]
 
-def choose_coordinates(problem: Problem, centred: bool, _model: pm.Model) -> Coordinates:
-    """One point for all the parameters. Unless it is `centred`, it holds their positions as they are."""
-    centring = Centring.fit(problem, centred)
-    sizes = {"arguments": len(problem.free) + 1, "constants": len(centring.constants)}
 
-    def apply(point: Any) -> tuple[dict[str, Any], Any]:
-        x, constants = pt.concatenate([np.zeros(1), point]), constant(centring.constants)
-        if centring.direction.any():
-            x = Formula(centring.gap, **sizes).root(x, constants)
-        found = Formula(centring.values, **sizes).symbolic(x, constants)
-        return {variable_name(name): found[i] for i, name in enumerate(problem.free)}, found[-1]
-
-    return Coordinates(changes=[Change(centring.start, apply)])
+def choose_coordinates(problem: Problem, _model: pm.Model) -> Coordinates:
+    """One point for all the parameters."""
+    centring = Centring.fit(problem)
+    return Coordinates(changes=[Change(centring.start, centring.apply)])

@@ -13,16 +13,20 @@ from hivbayes.errors import InputError, unknown_name
 from hivbayes.results.inputs import Inputs, read_inputs
 from hivbayes.tables import Column, Table
 from hivbayes.tables.venues import SAMPLE_COLUMNS, is_high
+from hivbayes.transmission import drift
 from hivbayes.transmission.contacts import contact_prior
-from hivbayes.transmission.equations import Dynamics
+from hivbayes.transmission.equations import Dynamics, Parts
 from hivbayes.transmission.group_table import GROUP_COLUMNS, read_groups
 from hivbayes.transmission.groups import Groups
 from hivbayes.transmission.maladaptation import Maladaptation, SubModel
 from hivbayes.transmission.observations import DEPENDENCE, HIV_SERIES, VENUE, observation_rows
 from hivbayes.transmission.options import TransmissionOptions
-from hivbayes.transmission.problem import LEAD_IN, Problem
+from hivbayes.transmission.problem import Problem
+from hivbayes.transmission.register import REGISTER
 from hivbayes.transmission.scenarios import Scenario, default_scenarios
 from hivbayes.transmission.stages import SixState, ThreeState
+from hivbayes.transmission.start import LEAD_IN, plausible_start
+from hivbayes.transmission.treatment import TREATMENT, coverage
 
 MOST_YEARS = 100
 MOST_OBSERVATIONS = 600
@@ -32,6 +36,7 @@ _UNSAMPLED = 1e7
 _YEAR = Column("year", "integer", minimum=1900, maximum=2200)
 _ALIASES = {
     "living_with_hiv": ("plhiv", "people living with hiv", "живущие с вич", "лжв"),
+    REGISTER: ("living with diagnosed hiv", "registered", "on register", "состоит на учете"),
     "new_cases": (
         "cases",
         "new infections",
@@ -52,6 +57,7 @@ class Study:
     """`end` is the last year fitted, and `horizon` the last one projected."""
 
     problem: Problem
+    population: float
     held_out: pd.DataFrame
     end: int
     horizon: int
@@ -92,6 +98,7 @@ def read(source: Any, options: TransmissionOptions, extra: Sequence[Column]) -> 
     columns += [
         Column("group", "text", required=False, missing_ok=True),
         Column("n", "count", required=False, minimum=1, missing_ok=True),
+        TREATMENT,
         Column("population", "count", required=False, minimum=100, maximum=1e10, missing_ok=True),
     ]
     others = {"venue": (options.venue, [_YEAR, *SAMPLE_COLUMNS]), "groups": (options.groups, GROUP_COLUMNS)}
@@ -115,7 +122,8 @@ def read(source: Any, options: TransmissionOptions, extra: Sequence[Column]) -> 
     return inputs
 
 
-def prepare(inputs: Inputs, options: TransmissionOptions) -> Study:
+def prepare(inputs: Inputs, options: TransmissionOptions, baseline: bool = False) -> Study:
+    """The study that is sampled, or the `baseline`'s, whose rates are constant."""
     table = inputs.main
     dynamics = _dynamics(inputs, options)
     population = (
@@ -131,7 +139,10 @@ def prepare(inputs: Inputs, options: TransmissionOptions) -> Study:
     _require_enough(table, fitted, options)
 
     end, first = int(fitted["year"].max()), int(fitted["year"].min())
-    start = options.start or first - (0 if options.model == "sub-model" else LEAD_IN)
+    has_hiv, registered = options.model != "sub-model", REGISTER in set(fitted["quantity"])
+    drifts = has_hiv and not (options.constant_rates or baseline)
+    few = bool(options.start or drifts or registered) and "initial_infected" not in options.prior
+    start = options.start or (plausible_start(fitted, population) if few else first - LEAD_IN * has_hiv)
     horizon = max([end + options.forecast, *held_out["year"]])
     if start > first:
         raise table.error(
@@ -143,7 +154,11 @@ def prepare(inputs: Inputs, options: TransmissionOptions) -> Study:
         )
 
     priors = {name: _parse_prior(name, text) for name, text in options.prior.items()}
-    problem = Problem.build(dynamics, fitted, start, population, priors)
+    if baseline and not options.constant_rates:
+        priors = {name: prior for name, prior in priors.items() if not drift.owns(name)}
+    treated = coverage(table, range(start, horizon + 1)) if has_hiv else ()
+    dynamics = dynamics.having(Parts(drifts, registered, treated))
+    problem = Problem.build(dynamics, fitted, start, population, priors, few)
     files: list[Any] = inputs.tables
     warnings = list(_data_warnings(table, options))
     if options.behaviour is not None:
@@ -165,7 +180,15 @@ def prepare(inputs: Inputs, options: TransmissionOptions) -> Study:
             f"{horizon}. Change --scenario-start or --forecast."
         )
     return Study(
-        problem, held_out, end, horizon, tuple(scenarios), scenario_start, tuple(files), tuple(warnings)
+        problem,
+        population,
+        held_out,
+        end,
+        horizon,
+        tuple(scenarios),
+        scenario_start,
+        tuple(files),
+        tuple(warnings),
     )
 
 

@@ -1,69 +1,47 @@
 """What every transmission model shares: S' = flows - hazard * S, I' = hazard * S + A_I I.
 
-A model supplies its matrices once. They are lists of rows whose entries may be numbers, arrays of draws or
-traced symbols, so the same lines give the integrator, its gradient, R0 and the growth rate.
+A model supplies its matrices once, so the same lines give the integrator, its gradient, R0 and the growth
+rate. Drift, a register and treatment are optional `Parts` of any model.
 """
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from itertools import chain
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hivbayes.distributions.priors import Prior
 from hivbayes.ode import System, minimum
-
-type Values = Mapping[str, Any]
-type Matrix = list[list[Any]]
-
-OWN, USER = "this project", "you"
+from hivbayes.transmission import drift
+from hivbayes.transmission.matrices import Matrix, dot, inverse, multiply, stack
+from hivbayes.transmission.parameters import Parameter, Values
 
 
 @dataclass(frozen=True)
-class Parameter:
-    """A default prior, where it comes from, the paper's symbol, and the values that make sense."""
+class Parts:
+    """What is added to a paper's equations. `coverage` is the share treated in each year from the start."""
 
-    prior: Prior
-    source: str = OWN
-    symbol: str = ""
-    most: float = np.inf
-    positive: bool = False
+    drift: bool = False
+    register: bool = False
+    coverage: tuple[float, ...] = ()
 
 
-def dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
-    return sum(a * b for a, b in zip(first, second, strict=True))
+@dataclass(frozen=True)
+class _Moment:
+    """The people at one time. `risks` are the groups' hazards before any drift."""
 
-
-def multiply(first: Matrix, second: Matrix) -> Matrix:
-    return [[dot(row, column) for column in zip(*second, strict=True)] for row in first]
-
-
-def inverse(matrix: Matrix) -> Matrix:
-    """Gauss-Jordan elimination. The matrices here are diagonally dominant, so it needs no pivoting."""
-    size = len(matrix)
-    rows = [[*row, *(float(i == j) for j in range(size))] for i, row in enumerate(matrix)]
-    for i in range(size):
-        scale = 1 / rows[i][i]
-        rows[i] = [entry * scale for entry in rows[i]]
-        for j in set(range(size)) - {i}:
-            rows[j] = [a - rows[j][i] * b for a, b in zip(rows[j], rows[i], strict=True)]
-    return [row[size:] for row in rows]
-
-
-def flow_matrix(size: int, moves: Mapping[tuple[int, int], Any], exits: Sequence[Any]) -> Matrix:
-    """The A of x' = A x, from the rate of each move (from, to) and of leaving altogether."""
-    matrix: Matrix = [[-exits[i] if i == j else 0.0 for j in range(size)] for i in range(size)]
-    for (origin, target), rate in moves.items():
-        matrix[target][origin] = matrix[target][origin] + rate
-        matrix[origin][origin] = matrix[origin][origin] - rate
-    return matrix
-
-
-def stack(entries: Sequence[Any]) -> np.ndarray:
-    """Numbers and arrays of draws as one array, with the entries along its last axis."""
-    return np.stack(np.broadcast_arrays(*entries), axis=-1).astype(float)
+    rates: Values
+    susceptible: Sequence[Any]
+    infected: Sequence[Any]
+    undiagnosed: Sequence[Any]
+    sizes: list[Any]
+    infectious: list[Any]
+    dying: list[Any]
+    hazards: Matrix
+    risks: list[Any]
 
 
 class Dynamics(ABC):
@@ -78,7 +56,19 @@ class Dynamics(ABC):
     general: str
     stages: ClassVar[tuple[str, ...]] = ("infected",)
     rate_names: tuple[str, ...]
-    drivers: Mapping[str, int]  # parameters that speed the epidemic up (+) or slow it down (-), weighted
+    drivers: dict[str, int]  # parameters that speed the epidemic up (+) or slow it down (-), weighted
+    parts = Parts()
+
+    def having(self, parts: Parts) -> Self:
+        changed = copy.copy(self)
+        vars(changed).pop("precise", None)
+        changed.parts = parts
+        return changed
+
+    @property
+    @abstractmethod
+    def levers(self) -> tuple[str, ...]:
+        """For each group, the rate that sets its members' risk. These are the rates that drift."""
 
     @abstractmethod
     def parameters(self, population: float, series: Sequence[str]) -> dict[str, Parameter]:
@@ -127,68 +117,146 @@ class Dynamics(ABC):
     def infected(self) -> int:
         return len(self.groups) * len(self.stages)
 
+    @property
+    def _people(self) -> int:
+        return len(self.groups) + self.infected * (1 + self.parts.register)
+
+    def layout(self, detail: bool) -> dict[str, slice]:
+        """Where each part lies in a state vector. From `infections` to `unchanged` they are running totals.
+
+        With `detail` events are counted by group, and infections by the state that caused them too. Without,
+        there is one counter of each, which is faster. Under drift, `detail` also adds a `twin` of the people,
+        which sets the drift. So a rate can be changed in a scenario while the drift stays what it was.
+        """
+        n, m, parts = len(self.groups), self.infected, self.parts
+        events = n if detail else 1
+        lengths = {"susceptible": n, "infected": m, "undiagnosed": m * parts.register}
+        lengths |= {"infections": events, "deaths": events, "diagnoses": events * parts.register}
+        lengths |= {"caused": m * detail, "factors": n * detail * parts.drift}
+        lengths |= dict.fromkeys(("imported", "unchanged", "pressure"), int(parts.drift))
+        lengths["twin"] = self._people * detail * parts.drift
+        ends = np.cumsum(list(lengths.values())).tolist()
+        found = {name: slice(end - lengths[name], end) for name, end in zip(lengths, ends, strict=True)}
+        return found | {"size": slice(0, ends[-1])}
+
     def initial(self, values: Values, detail: bool) -> list[Any]:
         sizes, shares = self.start(values)
         total = sum(sizes)
         cases = minimum(values.get("initial_infected", 0.0), 0.5 * total)
-        counters = self.layout(detail)["size"].stop - len(sizes) - len(shares)
-        return [
-            *(size * (1 - cases / total) for size in sizes),
-            *(s * cases for s in shares),
-            *[0.0] * counters,
-        ]
+        people = [*(size * (1 - cases / total) for size in sizes), *(s * cases for s in shares)]
+        if self.parts.register:
+            people += [s * cases * values["undiagnosed_at_start"] for s in shares]
+        state = [*people, *[0.0] * (self.layout(detail)["pressure"].start - len(people))]
+        if self.parts.drift:
+            state += [cases * values["initial_spread"], *people * detail]
+        return state
 
-    def layout(self, detail: bool) -> dict[str, slice]:
-        """Where each part lies in a state vector. The last three count people since the start.
+    @property
+    def constant_names(self) -> list[str]:
+        """The rates, and then what the parts need. A lever whose `drifts_` is 0 is held at its value."""
+        names = [*self.rate_names, *["diagnosis"] * self.parts.register]
+        names += ["treated_infectivity", "treated_mortality"] * bool(self.parts.coverage)
+        return (
+            names
+            + [f"{kind}_{lever}" for kind in ("load", "drifts") for lever in self.levers] * self.parts.drift
+        )
 
-        With `detail` infections and deaths are counted by group, and infections by the state that caused
-        them too. Without, there is one counter of each, which is faster.
-        """
-        n, m = len(self.groups), self.infected
-        lengths = {"susceptible": n, "infected": m, "infections": n if detail else 1}
-        lengths |= {"deaths": n if detail else 1, "caused": m if detail else 0}
-        ends = np.cumsum(list(lengths.values())).tolist()
-        parts = {name: slice(end - lengths[name], end) for name, end in zip(lengths, ends, strict=True)}
-        return parts | {"size": slice(0, ends[-1])}
+    def constants(self, values: Values, detail: bool) -> list[Any]:
+        found = {**values, **self.rates(values)}
+        if self.parts.register:
+            found["diagnosis"] = 1 / values["years_to_diagnosis"]
+        for lever in self.levers * self.parts.drift:
+            found |= {f"load_{lever}": drift.load(values, lever), f"drifts_{lever}": 1.0}
+        return [found[name] for name in self.constant_names] * (1 + detail * self.parts.drift)
 
-    def equations(self, y: Sequence[Any], p: Sequence[Any], detail: bool) -> list[Any]:
-        """The rate of change of every state."""
-        n, rates = len(self.groups), dict(zip(self.rate_names, p, strict=True))
-        susceptible, infected = y[:n], y[n : n + self.infected]
+    def inputs(self, values: Values, years: int) -> np.ndarray:
+        """What changes from year to year, as (..., years, inputs): the drift's growth, and the coverage."""
+        columns = [drift.growth_of(values, years)] if self.parts.drift else []
+        if self.parts.coverage:
+            columns.append(np.interp(range(years), range(len(self.parts.coverage)), self.parts.coverage))
+        return stack(columns) if columns else np.empty((years, 0))
+
+    def _moment(self, y: Sequence[Any], p: Sequence[Any], u: Sequence[Any]) -> _Moment:
+        n, m, rates = len(self.groups), self.infected, dict(zip(self.constant_names, p, strict=False))
+        susceptible, infected, undiagnosed = y[:n], y[n : n + m], y[n + m : self._people]
+        infectious, mortal = list(infected), list(infected)
+        for j in range(m if self.parts.coverage else 0):
+            treated = u[-1] * (infected[j] - undiagnosed[j] if self.parts.register else infected[j])
+            infectious[j] -= treated * (1 - rates["treated_infectivity"])
+            mortal[j] -= treated * (1 - rates["treated_mortality"])
         sizes = [susceptible[g] + sum(infected[g::n]) for g in range(n)]
+        dying = [rate * count for rate, count in zip(self.mortality(rates), mortal, strict=True)]
         hazards = self.hazards(rates, sizes)
-        new = [dot(row, infected) * s for row, s in zip(hazards, susceptible, strict=True)]
-        dying = [rate * count for rate, count in zip(self.mortality(rates), infected, strict=True)]
-        entries, flows = self.entries(rates, sizes, sum(dying)), self.susceptible_flows(rates)
-        changes = [entries[g] + dot(flows[g], susceptible) - new[g] for g in range(n)]
-        for state, row in enumerate(self.infected_flows(rates)):
-            changes.append(dot(row, infected) + (new[state] if state < n else 0.0))
-        if not detail:
-            return [*changes, sum(new), sum(dying)]
-        caused = [
-            dot(column, susceptible) * infected[j] for j, column in enumerate(zip(*hazards, strict=True))
-        ]
-        return [*changes, *new, *(sum(dying[g::n]) for g in range(n)), *caused]
+        risks = [dot(row, infectious) for row in hazards]
+        return _Moment(rates, susceptible, infected, undiagnosed, sizes, infectious, dying, hazards, risks)
+
+    def _changes(self, at: _Moment, factors: Sequence[Any], outside: Sequence[Any]) -> dict[str, list[Any]]:
+        """The rates of change of the people and the counters. `outside` is a hazard from elsewhere."""
+        n, rates = len(self.groups), at.rates
+        if self.parts.drift:
+            drifts = (rates[f"drifts_{lever}"] for lever in self.levers)
+            factors = [on * factor + (1 - on) for on, factor in zip(drifts, factors, strict=True)]
+        exposed = [factor * s for factor, s in zip(factors, at.susceptible, strict=True)]
+        new = [exposed[g] * at.risks[g] + outside[g] * at.susceptible[g] for g in range(n)]
+        entries, flows = self.entries(rates, at.sizes, sum(at.dying)), self.susceptible_flows(rates)
+        people = [entries[g] + dot(flows[g], at.susceptible) - new[g] for g in range(n)]
+        flows, first = self.infected_flows(rates), [*new, *[0.0] * (self.infected - n)]
+        for j, mortality in enumerate(self.mortality(rates)):
+            spared = mortality * at.infected[j] - at.dying[j] if self.parts.coverage else 0.0
+            people.append(dot(flows[j], at.infected) + first[j] + spared)
+        found = [rates["diagnosis"] * count for count in at.undiagnosed]
+        people += [dot(flows[j], at.undiagnosed) + first[j] - out for j, out in enumerate(found)]
+        columns = zip(zip(*at.hazards, strict=True), at.infectious, strict=True)
+        return {
+            "people": people,
+            "infections": new,
+            "deaths": [sum(at.dying[g::n]) for g in range(n)],
+            "diagnoses": [sum(found[g::n]) for g in range(n)] * self.parts.register,
+            "caused": [dot(column, exposed) * count for column, count in columns],
+        }
+
+    def equations(self, y: Sequence[Any], p: Sequence[Any], detail: bool, u: Sequence[Any] = ()) -> list[Any]:
+        """The rate of change of every state."""
+        n, own, layout = len(self.groups), self._moment(y, p, u), self.layout(detail)
+        factors, outside, last = [1.0] * n, [0.0] * n, []
+        if self.parts.drift:
+            twin = self._moment(y[layout["twin"]], p[len(self.constant_names) :], u) if detail else own
+            pressure, unchanged = y[layout["pressure"].start], dot(twin.risks, twin.susceptible)
+            infections = pressure * sum(twin.susceptible) / (sum(twin.sizes) + pressure)
+            if self.parts.coverage:
+                infections *= sum(twin.infectious) / sum(twin.infected)
+            common = drift.common_factor(infections, unchanged)
+            factors = [drift.bounded(common, twin.rates[f"load_{lever}"]) for lever in self.levers]
+            outside = [(common - factor) * risk for factor, risk in zip(factors, twin.risks, strict=True)]
+            last = [*factors * detail, dot(outside, own.susceptible), unchanged, u[0] * pressure]
+            last += self._changes(twin, factors, outside)["people"] * detail
+        people, *events, caused = self._changes(own, factors, outside).values()
+        counters = [*chain(*events), *caused] if detail else [sum(kind) for kind in events if kind]
+        return [*people, *counters, *last]
 
     def system(self, detail: bool, tolerance: float | None, steps: int = 2) -> System:
         return System(
-            lambda t, y, p, u: self.equations(y, p, detail),
+            lambda t, y, p, u: self.equations(y, p, detail, u),
             states=self.layout(detail)["size"].stop,
-            parameters=len(self.rate_names),
+            parameters=len(self.constant_names) * (1 + detail * self.parts.drift),
+            inputs=self.parts.drift + bool(self.parts.coverage),
             steps=steps,
             tolerance=tolerance,
-            floor=0.01,
+            floor=1.0 if self.parts.drift else 0.01,  # drift makes up for an error in the first cases
         )
 
     @cached_property
     def precise(self) -> System:
         """The system behind every reported number."""
-        return self.system(detail=True, tolerance=1e-6)
+        return self.system(detail=True, tolerance=2e-5 if self.parts.drift else 1e-6)
 
     def arguments(self, values: Values, detail: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """The initial state and the rates as arrays for the integrator."""
-        rates = self.rates(values)
-        return stack(self.initial(values, detail)), stack([rates[name] for name in self.rate_names])
+        """The initial state and the constants as arrays for the integrator."""
+        return stack(self.initial(values, detail)), stack(self.constants(values, detail))
+
+    def course(self, values: Values, years: int, detail: bool = True) -> tuple[np.ndarray, ...]:
+        """All that the integrator needs to solve that many years."""
+        return *self.arguments(values, detail), np.arange(years + 1.0), self.inputs(values, years)
 
     def generations(self, values: Values, discount: Any = 0.0) -> tuple[Matrix, Matrix, Matrix]:
         """The next-generation matrix F W by group, with F and W = (discount - A_I)^-1, free of HIV.

@@ -24,11 +24,14 @@ from hivbayes.plotting import (
 from hivbayes.results import Plot, Result, Section
 from hivbayes.results.estimates import NUMBERS, rows_of
 from hivbayes.transmission.baseline import METHOD
+from hivbayes.transmission.findings import SCENARIOS, SHARES
 from hivbayes.transmission.outputs import PHASES
 from hivbayes.transmission.sensitivity import OUTCOMES
 
 LABELS = {
     "living_with_hiv": "People living with HIV",
+    "living_diagnosed": "People on the register",
+    "undiagnosed": "Undiagnosed people",
     "prevalence_pct": "Prevalence, %",
     "infections": "Infections a year",
     "new_cases": "New cases a year",
@@ -39,6 +42,7 @@ LABELS = {
     "group_size": "People",
 }
 _LEADING = 10
+_NOT_FOUND = " This comes mostly from the priors, and is not a finding."
 _WHOLE = ("living_with_hiv", "prevalence_pct", "infections", "deaths")
 
 
@@ -92,25 +96,32 @@ def _epidemic(result: Result) -> Iterator[Section]:
 
     end, horizon = str(result.details["end"]), str(result.details["horizon"])
     groups = [group for group in _rows(result, "living_with_hiv")["group"].unique() if group]
-    plots = [
-        plot(
-            "epidemic",
-            "The whole population. The forecast keeps every rate as it is.",
-            [(q, "") for q in _WHOLE],
-        )
-    ]
+    rates, unknown = _rows(result, "yearly_rate"), result.details.get("mostly_prior", [])
+    whole = [*_WHOLE, *["undiagnosed"] * (len(_rows(result, "undiagnosed")) > 0)]
+    premise = "lets transmission go on drifting" if len(rates) else "keeps every rate as it is"
+    caption = f"The whole population. The forecast {premise}. Years before the data rest on the priors."
+    plots = [plot("epidemic", caption, [(quantity, "") for quantity in whole])]
     if groups:
         plots.append(
-            plot("groups", "People living with HIV in each group.", [("living_with_hiv", g) for g in groups])
+            plot(
+                "groups",
+                "People living with HIV in each group." + _NOT_FOUND * (SHARES in unknown),
+                [("living_with_hiv", g) for g in groups],
+            )
         )
-    caption = (
-        f"The phase: generalised from a prevalence of {result.options['generalised_pct']:g}% in the general "
-        f"group, and otherwise concentrated from {result.options['concentrated_pct']:g}% in any other."
-    )
-    yield Section(
-        "The epidemic and its forecast",
-        plots=[*plots, Plot("phase", caption, partial(phase_figure, result))],
-    )
+    if len(rates):
+        caption = (
+            "Each group's transmission rate, by year. Its level rests more on the priors than its course."
+        )
+        plots.append(Plot("rates", caption, partial(rates_figure, result)))
+    if len(_rows(result, "phase_probability")):
+        caption = (
+            f"The phase: generalised from a prevalence of {result.options['generalised_pct']:g}% in the "
+            "general "
+            f"group, and otherwise concentrated from {result.options['concentrated_pct']:g}% in any other."
+        )
+        plots.append(Plot("phase", caption + _NOT_FOUND * (SHARES in unknown), partial(phase_figure, result)))
+    yield Section("The epidemic and its forecast", plots=plots)
 
     shares = _rows(result, "share_transmitted")
     if len(shares):
@@ -121,7 +132,13 @@ def _epidemic(result: Result) -> Iterator[Section]:
                 "Totals alone say little about the groups. Unless groups were observed, these shares rest "
                 "on the priors."
             ],
-            [Plot("shares", "Shares of each year's infections.", partial(shares_figure, result))],
+            [
+                Plot(
+                    "shares",
+                    "Shares of each year's infections." + _NOT_FOUND * (SHARES in unknown),
+                    partial(shares_figure, result),
+                )
+            ],
             {f"Share of the infections of {end}, by source": table},
         )
     if result.details["scenarios"]:
@@ -139,7 +156,7 @@ def _epidemic(result: Result) -> Iterator[Section]:
             [
                 Plot(
                     "scenarios",
-                    f"Infections and deaths averted {span}.",
+                    f"Infections and deaths averted {span}." + _NOT_FOUND * (SCENARIOS in unknown),
                     partial(scenario_figure, result),
                 )
             ],
@@ -265,6 +282,16 @@ def trajectory_figure(result: Result, cells: list[tuple[str, str]]) -> Figure:
             )
         baseline(axes, result.select(quantity, METHOD, group), "Least squares")
         _finish(result, axes, LABELS[quantity])
+    legend(figure)
+    return figure
+
+
+def rates_figure(result: Result) -> Figure:
+    series = [(str(name), rows) for name, rows in _rows(result, "yearly_rate").groupby("group", sort=False)]
+    figure, panels = panel_grid([name for name, _ in series])
+    for axes, (_, rows) in zip(panels, series, strict=True):
+        intervals(axes, rows.set_index("time"), f"Posterior median and {100 * result.level:g}% interval")
+        _finish(result, axes, "Rate a year")
     legend(figure)
     return figure
 

@@ -1,6 +1,7 @@
 """`hivbayes transmission`: the baseline, the posterior and all that follows from them, as a Result."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,32 +11,33 @@ import xarray as xr
 from hivbayes.results import Command, Result, Section, point_estimates, summarise
 from hivbayes.results.inputs import Inputs
 from hivbayes.sampling import Plan
-from hivbayes.transmission import hold_out, outputs, wording
-from hivbayes.transmission.baseline import CHOICES, METHOD, Identified, identify, structural_choices
+from hivbayes.transmission import findings, hold_out, outputs, wording
+from hivbayes.transmission.baseline import CHOICES, METHOD, Identified, as_good, search
 from hivbayes.transmission.cautions import cautions
 from hivbayes.transmission.data import Study, prepare, read
-from hivbayes.transmission.equations import Values
 from hivbayes.transmission.learning import parameter_table
 from hivbayes.transmission.maladaptation import Maladaptation
 from hivbayes.transmission.options import TransmissionOptions
+from hivbayes.transmission.parameters import Values
 from hivbayes.transmission.posterior import compare_choices, plan_study, posterior_values, sample_study
 from hivbayes.transmission.sensitivity import sensitivity_rows
 
 
 def fit(inputs: Inputs, options: TransmissionOptions) -> Result:
-    study = prepare(inputs, options)
-    problem = study.problem
-    variants = [identify(variant) for variant in structural_choices(problem)]
-    best = min(variants, key=lambda variant: variant.error)
-    draws = outputs.derive(study, best.values)
+    constant = prepare(inputs, options, baseline=True)
+    study = constant if options.baseline_only else prepare(inputs, options)
+    problem, minima = study.problem, search(constant.problem)
+    variants, rivals = [found[0] for found in minima], as_good([each for found in minima for each in found])
+    best = rivals[0]
+    draws = outputs.derive(constant, best.values)
     estimates = [
         rows.assign(lower=np.nan, upper=np.nan)
-        for rows in _estimates(study, draws, best.values, options, METHOD)
+        for rows in _estimates(constant, draws, best.values, options, METHOD)
     ]
     rows = outputs.comparison_rows(study)
     comparison = rows.assign(
         group=(rows["group"] + " " + rows["stages"]).str.strip(),
-        baseline=outputs.expected_counts(study, rows, best.values)[0, 0] / rows["scale"],
+        baseline=outputs.expected_counts(constant, rows, best.values)[0, 0] / rows["scale"],
     )[["quantity", "group", "year", "value", "held_out", "baseline"]]
     tables = {"choices": _choices(variants)} if len(variants) > 1 else {}
 
@@ -43,7 +45,7 @@ def fit(inputs: Inputs, options: TransmissionOptions) -> Result:
     if not options.baseline_only:
         sampled = sample_study(study, options)
         values = posterior_values(problem, sampled.posterior)
-        draws = sampled.posterior[list(draws.data_vars)]
+        draws = sampled.posterior[[name for name in outputs.QUANTITIES if name in sampled.posterior]]
         predicted, unseen = outputs.predictions(study, rows, values, options.level, options.seed)
         comparison = comparison.join(predicted)
         if (held := rows["held_out"].to_numpy()).any():
@@ -62,21 +64,34 @@ def fit(inputs: Inputs, options: TransmissionOptions) -> Result:
         )
 
     parameters = parameter_table(problem, values if sampled else None, options.level)
-    parameters[METHOD] = [best.values[name].item() for name in parameters["parameter"]]
+    parameters[METHOD] = [np.ravel(best.values.get(name, np.nan))[0] for name in parameters["parameter"]]
     tables |= {"comparison": comparison, "parameters": parameters}
+    apart, unknown = {}, []
+    if study.has_hiv:
+        together = {name: np.hstack([rival.values[name] for rival in rivals]) for name in best.values}
+        apart = dict(
+            findings.disagreements(constant, outputs.derive(replace(constant, scenarios=()), together))
+        )
+        unknown = findings.mostly_prior(study, draws, values, parameters)
+        unknown += [name for name in apart if options.baseline_only and name not in unknown]
     return Result.build(
         "transmission",
         options,
         study.files,
         sampled,
         estimates,
-        summary=wording.summary(study, options, draws, tables),
-        warnings=[*study.warnings, *cautions(study, options, tables, best.error)],
+        summary=wording.summary(study, options, draws, tables, unknown),
+        warnings=[
+            *study.warnings,
+            *cautions(study, options, draws, tables, best.error, list(apart.values())),
+        ],
         methods=wording.methods(study, options, len(variants)),
         references=wording.REFERENCES[options.model],
         tables=tables,
         details={
             "title": problem.dynamics.title,
+            "start": problem.start,
+            "mostly_prior": unknown,
             "end": study.end,
             "horizon": study.horizon,
             "scenario_start": study.scenario_start,
@@ -92,7 +107,7 @@ def _estimates(
     dynamics = study.problem.dynamics
     for variable in draws.data_vars.values():
         yield summarise(variable, options.level, method=method)
-    if study.has_hiv:
+    if study.has_hiv and options.gives_phase:
         phases = outputs.phase_probabilities(
             draws["prevalence_pct"], dynamics.general, options.concentrated_pct, options.generalised_pct
         )
@@ -147,6 +162,9 @@ COMMAND = Command(
     headline="living_with_hiv",
     additive=(
         "living_with_hiv",
+        "living_diagnosed",
+        "undiagnosed",
+        "diagnoses",
         "infections",
         "deaths",
         "infections_averted",

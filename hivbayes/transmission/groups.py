@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from hivbayes.distributions.priors import fixed, loguniform, uniform
-from hivbayes.transmission.equations import Dynamics, Matrix, Parameter, Values, dot, flow_matrix, inverse
+from hivbayes.transmission.equations import Dynamics
+from hivbayes.transmission.matrices import Matrix, dot, flow_matrix, inverse
+from hivbayes.transmission.parameters import Parameter, Values
 
 HIV_MORTALITY = Parameter(loguniform(0.02, 0.15), symbol="mu^I")
 
@@ -27,6 +29,10 @@ class MassAction(Dynamics):
     @abstractmethod
     def moves(self, rates: Values, infected: bool) -> dict[tuple[int, int], Any]:
         """The rate of each move (from, to) between groups."""
+
+    @property
+    def levers(self) -> tuple[str, ...]:
+        return tuple(f"transmission_{group}" for group in self.groups)
 
     def hazards(self, rates: Values, sizes: Sequence[Any]) -> Matrix:
         rows = zip(self.groups, self.mixing(rates), strict=True)

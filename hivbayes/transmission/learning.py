@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import ks_2samp
 
-from hivbayes.transmission.equations import Values
+from hivbayes.transmission.parameters import Values
 from hivbayes.transmission.problem import Problem
 
 STILL_PRIOR, PARTLY, INFORMED = "still its prior", "partly informed", "informed"

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from hivbayes.distributions.priors import fixed, loguniform, uniform
-from hivbayes.transmission.equations import USER, Matrix, Parameter, Values, dot
 from hivbayes.transmission.groups import HIV_MORTALITY, MassAction
+from hivbayes.transmission.matrices import Matrix, dot
 from hivbayes.transmission.observations import DEPENDENCE
+from hivbayes.transmission.parameters import USER, Parameter, Values
 
 PAPER = "Nosova 2013"
 GROUPS = ("general", "bridge", "alcohol", "drugs")

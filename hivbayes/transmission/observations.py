@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hivbayes.transmission.equations import Dynamics, Values
+from hivbayes.transmission.equations import Dynamics
+from hivbayes.transmission.parameters import Values
+from hivbayes.transmission.register import REGISTER
 
-HIV_SERIES = ("living_with_hiv", "prevalence_pct", "new_cases", "deaths")
+HIV_SERIES = ("living_with_hiv", REGISTER, "prevalence_pct", "new_cases", "deaths")
+COUNTED = ("living_with_hiv", REGISTER, "new_cases", "deaths")
 DEPENDENCE = {"alcoholism_per_100k": "alcohol", "drug_addiction_per_100k": "drugs"}
 VENUE = "venue_share"
 _FACTORS = ("", "case_reporting", "death_reporting", "venue_bias", *DEPENDENCE)
@@ -22,6 +25,11 @@ def observation_rows(quantity: str, year: Any, value: Any, group: Any = "", **ot
     """
     columns = {"quantity": quantity, "group": group, "year": year, "value": value, "scale": 1.0, "stages": ""}
     return pd.DataFrame(columns | others)
+
+
+def gaps_in_years(rows: pd.DataFrame) -> np.ndarray:
+    """The years since the row before in the same series, which are endless for its first."""
+    return rows.groupby(["quantity", "group", "stages"])["year"].diff().fillna(np.inf).to_numpy(float)
 
 
 def factors(values: Values) -> list[Any]:
@@ -53,6 +61,7 @@ class Design:
         """A stock is that at the end of the observation's year, and a flow that during the year."""
         parts, n = dynamics.layout(detail), len(dynamics.groups)
         index = np.arange(parts["size"].stop)
+        cases = "diagnoses" if dynamics.parts.register else "infections"
         people, stages = index[: parts["infected"].stop].reshape(-1, n), ["susceptible", *dynamics.stages]
         matrices = np.zeros((3, len(frame), frame["year"].max() - start + 2, len(index)))
         factor = []
@@ -61,11 +70,13 @@ class Design:
             quantity, scale, end = row["quantity"], row["scale"], row["year"] - start + 1
             top, bottom, raised = matrices[:, i, end]
             if quantity in ("new_cases", "deaths"):
-                counters = index[parts["deaths" if quantity == "deaths" else "infections"]][group]
+                counters = index[parts["deaths" if quantity == "deaths" else cases]][group]
                 top[counters], matrices[0, i, end - 1, counters] = 1, -1
                 factor.append("death_reporting" if quantity == "deaths" else "case_reporting")
-            elif quantity == "living_with_hiv":
+            elif quantity in ("living_with_hiv", REGISTER):
                 top[people[1:, group]] = 1
+                if quantity == REGISTER:
+                    top[index[parts["undiagnosed"]].reshape(-1, n)[:, group]] = -1
                 factor.append("case_reporting")
             elif quantity == "prevalence_pct":
                 top[people[1:, group]], bottom[people[:, group]] = 100 * scale, 1

@@ -1,6 +1,6 @@
 """The options of `hivbayes transmission`."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -20,6 +20,8 @@ _ONLY_FOR = {
 class TransmissionOptions(ForecastOptions):
     """The model, its priors, the years, and what to derive from the fit."""
 
+    scores_baseline: ClassVar[bool] = True
+
     model: Literal["maladaptation", "six-state", "three-state", "groups", "sub-model"] = Field(
         default="maladaptation", description="The equations to fit."
     )
@@ -34,7 +36,7 @@ class TransmissionOptions(ForecastOptions):
         default=None,
         ge=1900,
         le=2200,
-        description="The model's first year; by default two years before the data.",
+        description="A year in which few people were infected yet; by default one is chosen from the data.",
     )
     end: int | None = Field(
         default=None,
@@ -43,6 +45,9 @@ class TransmissionOptions(ForecastOptions):
         description="Last year fitted. Later rows are held out and shown against the forecast.",
     )
     forecast: int = Field(default=5, ge=0, le=40, description="Years to project beyond the last one fitted.")
+    constant_rates: bool = Field(
+        default=False, description="Keep transmission the same in every year, as the papers do."
+    )
     prior: Pairs = Field(
         default_factory=dict,
         description=(
@@ -84,6 +89,11 @@ class TransmissionOptions(ForecastOptions):
         le=2200,
         description="First year of the programmes; by default the first of the forecast.",
     )
+    at_risk: bool | None = Field(
+        default=None,
+        description="The population is only those at risk, so the epidemic's phase is not given. "
+        "By default that is taken to be so for the three-state and six-state models.",
+    )
     concentrated_pct: float = Field(
         default=5.0,
         gt=0,
@@ -93,6 +103,17 @@ class TransmissionOptions(ForecastOptions):
     generalised_pct: float = Field(
         default=1.0, gt=0, lt=100, description="Prevalence in the general group from which it is generalised."
     )
+
+    @property
+    def gives_phase(self) -> bool:
+        """Thresholds of the user's own ask for a phase, whatever the model."""
+        if self.at_risk is not None:
+            return not self.at_risk
+        fields = type(self).model_fields
+        own = any(
+            getattr(self, name) != fields[name].default for name in ("concentrated_pct", "generalised_pct")
+        )
+        return own or not self.model.endswith("-state")
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

@@ -7,22 +7,40 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hivbayes.distributions.noise import draw_counts
 from hivbayes.errors import InputError
 from hivbayes.ode import IntegrationError
+from hivbayes.transmission import drift, register
 from hivbayes.transmission.data import Study
-from hivbayes.transmission.equations import Values, stack
+from hivbayes.transmission.matrices import stack
 from hivbayes.transmission.observations import VENUE, Design, factors
+from hivbayes.transmission.parameters import Values
 
 PHASES = ("low-level", "concentrated", "generalised")
+QUANTITIES = (
+    *("group_size", "living_with_hiv", "prevalence_pct", "infections", "deaths", "r0", "growth_rate"),
+    *("living_diagnosed", "undiagnosed", "diagnoses", "yearly_rate", "share_imported"),
+    *("share_acquired", "share_transmitted", "infections_averted", "deaths_averted", "share_averted"),
+)
 _DRAWS = ("chain", "draw")
 
 
 def trajectories(study: Study, values: Values, strict: bool = True) -> np.ndarray:
     """The states on 1 January of the first year, and at the end of every year."""
     dynamics = study.problem.dynamics
-    return dynamics.precise.solve(
-        *dynamics.arguments(values), np.arange(len(study.years) + 1.0), strict=strict
-    )
+    return dynamics.precise.solve(*dynamics.course(values, len(study.years)), strict=strict)
+
+
+def mean_rates(study: Study, values: Values, states: np.ndarray) -> Values:
+    """The values, with drifting rates at their mean over the fitted years, weighted by the people exposed."""
+    dynamics = study.problem.dynamics
+    if not dynamics.parts.drift:
+        return values
+    parts, last = dynamics.layout(detail=True), states[..., len(study.problem.times) - 1, :]
+    factor = np.nan_to_num(last[..., parts["infections"]].sum(axis=-1) / last[..., parts["unchanged"].start])
+    return {**values} | {
+        lever: values[lever] * drift.bounded(factor, drift.load(values, lever)) for lever in dynamics.levers
+    }
 
 
 def derive(study: Study, values: Values, strict: bool = True) -> xr.Dataset:
@@ -56,17 +74,27 @@ def derive(study: Study, values: Values, strict: bool = True) -> xr.Dataset:
         for s, stage in enumerate(dynamics.stages):
             sources[stage] = caused[..., s, :].sum(axis=-1)
             sources |= {f"{group} {stage}": caused[..., s, g] for g, group in enumerate(groups)}
+    typical = mean_rates(study, values, states)
     found = xr.Dataset(
         {
             "living_with_hiv": (dims, infected),
             "prevalence_pct": (dims, 100 * _ratio(infected, sizes)),
             "infections": (dims, infections),
             "deaths": (dims, with_total(yearly("deaths"))),
-            "r0": (_DRAWS, dynamics.reproduction_number(values)),
-            "growth_rate": (_DRAWS, dynamics.growth_rate(values)),
+            "r0": (_DRAWS, dynamics.reproduction_number(typical)),
+            "growth_rate": (_DRAWS, dynamics.growth_rate(typical)),
         },
         coords,
     )
+    if dynamics.parts.register:
+        undiagnosed = with_total(by_stage(states[..., 1:, parts["undiagnosed"]]).sum(axis=-2))
+        found["undiagnosed"], found["living_diagnosed"] = (dims, undiagnosed), (dims, infected - undiagnosed)
+        found["diagnoses"] = dims, with_total(yearly("diagnoses"))
+    if dynamics.parts.drift:
+        levers = stack([values[lever] for lever in dynamics.levers])[..., None, :]
+        found["yearly_rate"] = (*dims[:-1], "rate"), levers * yearly("factors")
+        found["share_imported"] = dims[:-1], _ratio(yearly("imported")[..., 0], infections[..., 0])
+        found.coords["rate"] = list(dynamics.levers)
     if groups:
         found["share_acquired"] = (*dims[:-1], "recipient"), _ratio(infections[..., 1:], infections[..., :1])
         found.coords["recipient"] = groups
@@ -87,10 +115,11 @@ def _averted(study: Study, values: Values, states: np.ndarray) -> xr.Dataset:
     dynamics, years = study.problem.dynamics, range(study.scenario_start, study.horizon + 1)
     parts, unchanged = dynamics.layout(detail=True), states[..., -len(years) - 1 :, :]
     gaps: dict[str, list[np.ndarray]] = {"infections": [], "deaths": []}
+    inputs = dynamics.inputs(values, len(study.years))[..., -len(years) :, :]
     for scenario in study.scenarios:
         rates = scenario.rates(study.problem, values)
         try:
-            changed = dynamics.precise.solve(unchanged[..., 0, :], rates, np.arange(len(years) + 1.0))
+            changed = dynamics.precise.solve(unchanged[..., 0, :], rates, np.arange(len(years) + 1.0), inputs)
         except IntegrationError:
             raise InputError(
                 f"Scenario {scenario.name!r} makes a rate too fast to solve. Check its units."
@@ -156,10 +185,17 @@ def expected_counts(study: Study, rows: pd.DataFrame, values: Values) -> np.ndar
 def predictions(
     study: Study, rows: pd.DataFrame, values: Values, level: float, seed: int
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """For each row, in its own units: the median mean, and the interval and draws of a new observation."""
-    mean, scale = expected_counts(study, rows, values), rows["scale"].to_numpy(float)
-    size = replace(study.problem, observations=rows).noise(values) ** -2
-    counts = np.random.default_rng([seed, 2]).negative_binomial(size, size / (size + mean))
+    """For each row, in its own units: the median mean, and the interval and draws of a new observation.
+
+    A register's count is predicted from the last fitted one before it.
+    """
+    random, scale = np.random.default_rng([seed, 2]), rows["scale"].to_numpy(float)
+    problem = replace(study.problem, observations=rows)
+    mean, noise = expected_counts(study, rows, values), problem.noise(values)
+    counts, own = draw_counts(random, mean, noise**-2).astype(float), problem.registered
+    known = rows["value"].mask(rows["held_out"]).to_numpy(float)[own]
+    links = (link[own] for link in problem.links)
+    counts[..., own] = register.draw(random, mean[..., own], noise[..., own], *links, known=known)
     most = np.where(rows["quantity"] == "prevalence_pct", 100, np.where(rows["quantity"] == VENUE, 1, np.inf))
     draws = np.minimum(counts / scale, most)
     quantiles = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=(0, 1))

@@ -11,15 +11,16 @@ import xarray as xr
 from hivbayes.errors import InputError
 from hivbayes.results import Options
 from hivbayes.sampling import Check, Fit, Plan, Tuning, sample
-from hivbayes.sampling.fit import log, quietly
-from hivbayes.sampling.plan import Derive
+from hivbayes.sampling.fit import quietly
 from hivbayes.transmission.baseline import structural_choices
 from hivbayes.transmission.data import Study
+from hivbayes.transmission.drift import STEPS
 from hivbayes.transmission.outputs import derive
 from hivbayes.transmission.problem import Problem
 
-# The posterior has steep corners, where the longer steps of the usual settings diverge.
+# With constant rates the posterior has steep corners, where the longer steps of the usual settings diverge.
 TUNING = Tuning(target_accept=0.99, jitter=0.5)
+DRIFT_TUNING = Tuning(target_accept=0.95, jitter=0.5)
 SAMPLER_LIMIT = 3e-3  # a tenth of the least noise that the default prior allows
 OUTPUT_LIMIT = 1e-4
 
@@ -30,54 +31,40 @@ def posterior_values(problem: Problem, posterior: xr.Dataset) -> dict[str, np.nd
     values = {
         name: np.broadcast_to(item.prior.first, draws.shape[:2]) for name, item in problem.parameters.items()
     }
+    if STEPS in posterior:
+        values[STEPS] = posterior[STEPS].to_numpy()
     return values | dict(zip(problem.free, np.moveaxis(draws, -1, 0), strict=True))
 
 
-def plan_study(study: Study, centred: bool = True) -> Plan:
+def plan_study(study: Study) -> Plan:
     """Prior draws get no scenarios, which need not suit them, and NaN where they cannot be solved."""
-    from hivbayes.transmission.coordinates import choose_coordinates
+    from hivbayes.transmission import coordinates, drift_coordinates
     from hivbayes.transmission.model import build_model
 
     problem, plain = study.problem, replace(study, scenarios=())
     if not problem.free:
         raise InputError("Every parameter is fixed. Give one a prior, or project with --baseline-only.")
+    drifts = problem.dynamics.parts.drift
     return Plan(
-        build_model(problem),
-        partial(choose_coordinates, problem, centred),
-        TUNING,
+        build_model(problem, study.years),
+        partial(drift_coordinates.choose_coordinates, problem, len(study.years))
+        if drifts
+        else partial(coordinates.choose_coordinates, problem),
+        DRIFT_TUNING if drifts else TUNING,
         lambda draws: derive(study, posterior_values(problem, draws)),
         lambda draws: derive(plain, posterior_values(problem, draws), strict=False),
     )
 
 
-def _sample(study: Study, options: Options, refit: Derive | None = None) -> Fit:
-    """A `refit` derives only what it needs, and no prior."""
-
-    def attempt(centred: bool, retries: int) -> Fit:
-        plan, settings = plan_study(study, centred), options.model_copy(update={"retries": retries})
-        return sample(replace(plan, derive=refit or plan.derive), settings, prior=not refit)
-
-    fit = attempt(True, options.retries)
-    if options.retries and any(check.name == "divergences" and not check.passed for check in fit.checks):
-        # No step is small enough where the centring folds. Plain coordinates are slow but smooth.
-        log.info("Sampling again in the parameters' own coordinates, which takes some minutes.")
-        plain = attempt(False, 1)
-        return replace(plain, attempts=(*fit.attempts, *plain.attempts))
-    return fit
-
-
 def sample_study(study: Study, options: Options) -> Fit:
     """The fit, whose checks include the gaps between both integrators and SciPy's at the draws."""
     problem, dynamics = study.problem, study.problem.dynamics
-    fit = _sample(study, options)
+    fit = sample(plan_study(study), options)
     values = posterior_values(problem, fit.posterior)
-    whole = np.arange(len(study.years) + 1.0)
     found = {
-        "solver_error_sampling": problem.system.check(
-            *dynamics.arguments(values, problem.detail), problem.times, draws=10, limit=SAMPLER_LIMIT
-        ),
+        "solver_error_sampling": problem.system.check(*problem.course(values), draws=10, limit=SAMPLER_LIMIT),
         "solver_error_results": dynamics.precise.check(
-            *dynamics.arguments(values), whole, draws=10, limit=OUTPUT_LIMIT
+            *dynamics.course(values, len(study.years)), draws=10, limit=OUTPUT_LIMIT
         ),
     }
     checks = (Check(name, item.error, item.limit, item.passed) for name, item in found.items())
@@ -96,9 +83,14 @@ def compare_choices(study: Study, options: Options, own: Fit) -> pd.DataFrame:
     for number, problem in enumerate(structural_choices(study.problem)):
         variant = replace(study, problem=problem, scenarios=())
         with quietly():
-            fit = _sample(variant, options, partial(answers, variant)) if number else own
+            plan = replace(plan_study(variant), derive=partial(answers, variant))
+            fit = sample(plan, options, prior=False) if number else own
+        cells = np.concatenate(list(fit.tree["log_likelihood"].data_vars.values()), axis=-1)
+        tree = xr.DataTree.from_dict(
+            {"log_likelihood": xr.Dataset({"cells": (("chain", "draw", "cell"), cells)})}
+        )
         with warnings.catch_warnings(action="ignore"):
-            score = loo(fit.tree, pointwise=True, reff=1.0)
+            score = loo(tree, pointwise=True, reff=1.0)
         shares = fit.posterior["share_transmitted"]
         shares = shares if number else shares.sel(time=str(study.end))
         scores.append(score.elpd_i.to_numpy())

@@ -10,13 +10,21 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from hivbayes.distributions.priors import Prior, fixed, loguniform
+from hivbayes.distributions.priors import Prior, fixed, loguniform, uniform
 from hivbayes.errors import InputError, unknown_name
 from hivbayes.ode import System, minimum
-from hivbayes.transmission.equations import OWN, USER, Dynamics, Parameter, Values, dot, stack
-from hivbayes.transmission.observations import DEPENDENCE, VENUE, Design, factors
+from hivbayes.transmission import drift, register
+from hivbayes.transmission.equations import Dynamics
+from hivbayes.transmission.matrices import dot, stack
+from hivbayes.transmission.observations import DEPENDENCE, VENUE, Design, factors, gaps_in_years
+from hivbayes.transmission.parameters import USER, Parameter, Values
+from hivbayes.transmission.register import REGISTER
+from hivbayes.transmission.start import first_cases
 
-LEAD_IN = 2
+_TREATMENT = {
+    "treated_infectivity": Parameter(uniform(0.05, 0.4), most=1),
+    "treated_mortality": Parameter(uniform(0.1, 0.4), most=1),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,22 +44,28 @@ class Problem:
         start: int,
         population: float,
         priors: Mapping[str, Prior],
+        few: bool = False,
     ) -> Self:
-        """The default priors for these observations, but for those in `priors`."""
+        """The default priors, but for those in `priors`. With `few`, few people are infected at first."""
         series = list(observations["quantity"].unique())
         parameters = dynamics.parameters(population, series)
         if any(name not in DEPENDENCE for name in series):
-            first_cases = Prior("lognormal", _first_cases(observations, start, population), 3.0)
-            parameters["initial_infected"] = Parameter(
-                first_cases, f"{OWN}, scaled to the data", positive=True
-            )
-        reporting = {"case": ("living_with_hiv", "new_cases"), "death": ("deaths",), "dependence": DEPENDENCE}
+            parameters["initial_infected"] = first_cases(observations, start, population, few)
+        for lever in dynamics.levers * dynamics.parts.drift:
+            given = priors.get(lever, fixed(0))
+            bound = (given if given.kind.endswith("uniform") else parameters[lever].prior).support[1]
+            parameters[f"highest_{lever}"] = Parameter(fixed(bound), source="")
+        parameters |= drift.PARAMETERS if dynamics.parts.drift else {}
+        parameters |= _TREATMENT if dynamics.parts.coverage else {}
+        cases = ("living_with_hiv", REGISTER, "new_cases")
+        reporting = {"case": cases, "death": ("deaths",), "dependence": DEPENDENCE}
         for kind, names in reporting.items():
             if set(series) & set(names):
                 parameters[f"{kind}_reporting"] = Parameter(fixed(1), positive=True)
         if VENUE in series:
             parameters["venue_bias"] = Parameter(fixed(4), "Zuenok 2018", "r_b", positive=True)
         parameters |= {f"noise_{name}": Parameter(loguniform(0.03, 0.6), positive=True) for name in series}
+        parameters |= register.PARAMETERS if dynamics.parts.register else {}
         return cls(dynamics, parameters, observations.reset_index(drop=True), start).with_priors(priors)
 
     def with_priors(self, priors: Mapping[str, Prior], source: str = USER) -> Self:
@@ -172,10 +186,48 @@ class Problem:
     def counts(self) -> np.ndarray:
         return (self.observations["value"] * self.observations["scale"]).to_numpy(float)
 
-    def expected(self, values: Values) -> np.ndarray:
+    def course(self, values: Values) -> tuple[np.ndarray, ...]:
+        """All that `system` needs to solve the fitted years."""
+        return self.dynamics.course(values, len(self.times) - 1, self.detail)
+
+    def expected(self, values: Values, states: np.ndarray | None = None) -> np.ndarray:
         """The mean count of each observation; NaN where the equations cannot be solved."""
-        states = self.system.solve(*self.dynamics.arguments(values, self.detail), self.times, strict=False)
+        states = self.system.solve(*self.course(values), strict=False) if states is None else states
         return self.design.expected(states.reshape(*states.shape[:-2], -1), stack(factors(values)))
+
+    def strain(self, last: Any) -> list[Any]:
+        """`drift.strain`, from the state at the end of the fitted years."""
+        layout = self.dynamics.layout(self.detail)
+        return drift.strain(
+            *(last[..., layout[name]].sum(axis=-1) for name in ("infections", "imported", "unchanged"))
+        )
+
+    @cached_property
+    def registered(self) -> np.ndarray:
+        """Which observations are a register's."""
+        return (self.observations["quantity"] == REGISTER).to_numpy()
+
+    @cached_property
+    def links(self) -> tuple[np.ndarray, np.ndarray]:
+        """`register.links` for every observation. Other series keep nothing of their errors."""
+        kept, variance = register.links(gaps_in_years(self.observations))
+        return kept * self.registered, np.where(self.registered, variance, 1.0)
+
+    @cached_property
+    def carried(self) -> np.ndarray:
+        """The share of the error before it that each observation carries on average."""
+        return (1 - register.CLEANED) * self.links[0]
+
+    def log_gaps(self, expected: np.ndarray) -> np.ndarray:
+        """ln(expected / observed), less what a register carries over: roughly independent, for searches."""
+        gaps = np.log((expected + 0.5) / (self.counts + 0.5))
+        return np.nan_to_num(gaps - self.carried * np.roll(gaps, 1, axis=-1), nan=1e3)
+
+    @cached_property
+    def gap_variances(self) -> tuple[np.ndarray, np.ndarray]:
+        """The variance of `log_gaps` is about the first array, plus the second times the squared noise."""
+        chance = np.where(self.registered, register.TURNOVER, 1.0) / (self.counts + 0.5)
+        return chance * self.links[1], self.links[1] + self.registered
 
     def noise(self, values: Values) -> np.ndarray:
         """Each observation's coefficient of variation beyond Poisson noise."""
@@ -197,15 +249,3 @@ def chance_within(room: Any, spans: Sequence[Any]) -> Any:
 def variable_name(parameter: str) -> str:
     """A user's group may have a slash in its name, which no stored variable may."""
     return parameter.replace("/", "\N{DIVISION SLASH}")
-
-
-def _first_cases(observations: pd.DataFrame, start: int, population: float) -> float:
-    """A rough size of the epidemic at the start, from the earliest observations."""
-    observations = observations[~observations["quantity"].isin(list(DEPENDENCE))]
-    year = observations["year"].min()
-    people = {"living_with_hiv": 1, "new_cases": 3, "deaths": 20, "prevalence_pct": population / 100}
-    sizes = [
-        row.value * people.get(row.quantity, 0 if "susceptible" in row.stages else population)
-        for row in observations[observations["year"] == year].itertuples()
-    ]
-    return float(np.clip(max(sizes) * np.exp(-0.7 * (year + 1 - start)), 1, max(1, population / 100)))

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from hivbayes.errors import InputError, unknown_name
-from hivbayes.transmission.equations import Values, stack
+from hivbayes.transmission.matrices import stack
+from hivbayes.transmission.parameters import Values
 from hivbayes.transmission.problem import Problem
 
 _LEVERS = ("transmission_", "contact_rate", "infectivity_")
@@ -43,7 +44,7 @@ class Scenario:
         )
 
     def rates(self, problem: Problem, values: Values) -> np.ndarray:
-        """The changed rates, for the integrator."""
+        """The changed constants, for the integrator. A rate that is set to a number no longer drifts."""
         dynamics = problem.dynamics
         rates: dict[str, Any] = dynamics.rates(values)
         for rate, sign, number in self.changes:
@@ -59,7 +60,11 @@ class Scenario:
                 f"Scenario {self.name!r} takes a share above 1 for some fitted values, which would make a "
                 "flow negative, or leaves no contacts at all. Make the change smaller."
             )
-        return stack([rates[name] for name in dynamics.rate_names])
+        rates |= {f"drifts_{rate}": 0.0 for rate, sign, _ in self.changes if sign == "="}
+        constants = dynamics.constants(values, detail=True)
+        for place, name in enumerate(dynamics.constant_names):
+            constants[place] = rates.get(name, constants[place])
+        return stack(constants)
 
 
 def default_scenarios(problem: Problem) -> list[Scenario]:

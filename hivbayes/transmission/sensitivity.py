@@ -1,7 +1,7 @@
 """How an outcome at the horizon responds to each rate: the per cent change for a change of one per cent.
 
 The outcomes are the prevalence, and all HIV deaths since the start. The initial state stays as it is, but for
-the last entry, `initial_infected`, which scales the infected in it.
+the last entry, `initial_infected`, which scales the infected in it. Any drift stays what it was.
 """
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from hivbayes.results import summarise
-from hivbayes.transmission.equations import Dynamics, Values
+from hivbayes.transmission.equations import Dynamics
+from hivbayes.transmission.parameters import Values
 
 OUTCOMES = ("prevalence", "deaths")
 DRAWS = 200
@@ -29,12 +30,21 @@ def _weights(dynamics: Dynamics) -> np.ndarray:
     return weights
 
 
+def _first_cases(dynamics: Dynamics) -> np.ndarray:
+    """The states that `initial_infected` scales."""
+    parts = dynamics.layout(detail=True)
+    scaled = np.zeros(parts["size"].stop)
+    scaled[parts["infected"]] = scaled[parts["undiagnosed"]] = 1
+    return scaled
+
+
 def log_outcomes(dynamics: Dynamics, values: Values, years: int, changes: np.ndarray) -> np.ndarray:
     """ln of each outcome (last axis), with the logarithms of `names` moved by each row of `changes`."""
-    initial, rates = (array[..., None, :] for array in dynamics.arguments(values))
-    weights = _weights(dynamics)
-    initial = initial * np.exp(changes[..., -1:] * weights[0])
-    last = dynamics.precise.solve(initial, rates * np.exp(changes[..., :-1]), np.arange(years + 1.0))[
+    initial, rates, times, inputs = dynamics.course(values, years)
+    weights, scales = _weights(dynamics), np.ones((*changes.shape[:-1], rates.shape[-1]))
+    scales[..., : changes.shape[-1] - 1] = np.exp(changes[..., :-1])
+    initial = initial[..., None, :] * np.exp(changes[..., -1:] * _first_cases(dynamics))
+    last = dynamics.precise.solve(initial, rates[..., None, :] * scales, times, inputs[..., None, :, :])[
         ..., -1, :
     ]
     infected, everyone, dead = np.moveaxis(np.log(np.maximum(last @ weights.T, 1e-300)), -1, 0)
@@ -43,16 +53,18 @@ def log_outcomes(dynamics: Dynamics, values: Values, years: int, changes: np.nda
 
 def by_adjoint(dynamics: Dynamics, values: Values, years: int) -> np.ndarray:
     """Elasticities (..., names, outcomes): one backward solution of the adjoint equations each."""
-    initial, rates = dynamics.arguments(values)
-    states, pullback = dynamics.precise.solve_with_pullback(initial, rates, np.arange(years + 1.0))
+    initial, rates, times, inputs = dynamics.course(values, years)
+    states, pullback = dynamics.precise.solve_with_pullback(initial, rates, times, inputs)
     weights, found = _weights(dynamics), []
     relative = weights / np.maximum(states[..., -1, :] @ weights.T, 1e-300)[..., None]
     for last in (relative[..., 0, :] - relative[..., 1, :], relative[..., 2, :]):
         cotangent = np.zeros_like(states)
         cotangent[..., -1, :] = last
         by_state, by_rate, _ = pullback(cotangent)
-        first_cases = (by_state * initial * weights[0]).sum(axis=-1, keepdims=True)
-        found.append(np.concatenate([by_rate * rates, first_cases], axis=-1))
+        first_cases = (by_state * initial * _first_cases(dynamics)).sum(axis=-1, keepdims=True)
+        found.append(
+            np.concatenate([(by_rate * rates)[..., : len(dynamics.rate_names)], first_cases], axis=-1)
+        )
     return np.stack(found, axis=-1)
 
 
@@ -73,7 +85,10 @@ def sensitivity_rows(dynamics: Dynamics, values: Values, years: int, level: floa
     chosen = np.linspace(0, total - 1, min(total, DRAWS)).astype(int)
     found: dict[str, list[np.ndarray]] = {"adjoint": [], "regression": []}
     for first in range(0, len(chosen), _AT_ONCE):
-        some = {name: np.ravel(value)[chosen[first : first + _AT_ONCE]] for name, value in values.items()}
+        some = {
+            name: value.reshape(total, *value.shape[2:])[chosen[first : first + _AT_ONCE]]
+            for name, value in values.items()
+        }
         found["adjoint"].append(by_adjoint(dynamics, some, years))
         found["regression"].append(by_regression(dynamics, some, years, random))
     acts = np.concatenate(found["adjoint"]).any(axis=(0, 2))

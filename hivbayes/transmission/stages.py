@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from hivbayes.distributions.priors import fixed, loguniform, uniform
-from hivbayes.transmission.equations import OWN, USER, Dynamics, Matrix, Parameter, Values, dot, flow_matrix
+from hivbayes.transmission.equations import Dynamics
+from hivbayes.transmission.matrices import Matrix, dot, flow_matrix
+from hivbayes.transmission.parameters import OWN, USER, Parameter, Values
 
 AUTHOR = "Zuenok 2018"
 AUTHORS_VALUES = {
@@ -46,6 +48,10 @@ class ThreeState(Dynamics):
 
     def __init__(self) -> None:
         self.drivers = {"contact_rate": 1, "infectivity_acute": 1, "infectivity_chronic": 1}
+
+    @property
+    def levers(self) -> tuple[str, ...]:
+        return tuple(name for name in self.rate_names if name.startswith("contact_rate"))
 
     def parameters(self, population: float, series: Sequence[str]) -> dict[str, Parameter]:
         contacts = Parameter(loguniform(12, 1000), symbol="lambda")
