@@ -2,8 +2,8 @@
 
 All groups' transmission rates are multiplied by one factor. The same small change in it doubles an epidemic
 within a year or within decades, according to a generation time that counts do not show. So the prior is on
-what the factor brings about: the force of infection, whose yearly growth slows from its first value and
-wanders. The factor is whatever gives that force of infection.
+what the factor brings about: the yearly infections without treatment, or the *pressure*, whose growth slows
+from its first value and wanders. The factor is whatever gives those infections.
 
 A rate stops at its bound. Infections that the bounded rates cannot give are counted as caught elsewhere.
 """
@@ -44,7 +44,7 @@ def takeoff(values: Values, years: Any) -> Any:
 
 
 def growth(values: Values, years: Any, memory: Any) -> Any:
-    """The growth of the logarithm of the force of infection in each year."""
+    """The growth of the logarithm of the pressure in each year."""
     return takeoff(values, years) + values["drift"][..., None] * (values[STEPS] @ memory)
 
 
@@ -53,6 +53,11 @@ def growth_of(values: Values, years: int) -> np.ndarray:
     arrays = {name: np.asarray(values[name]) for name in PARAMETERS}
     steps = values.get(STEPS, np.zeros(years))[..., :years]
     return growth(arrays | {STEPS: steps}, np.arange(years), memory(years)[: steps.shape[-1]])
+
+
+def infections_under(pressure: Any, susceptible: Any) -> Any:
+    """The pressure, but never so much that the hazard passes 1 a year. At a hazard of 0.1 it loses 0.5%."""
+    return pressure * susceptible / np.sqrt(pressure * pressure + susceptible * susceptible)
 
 
 def common_factor(infections: Any, unchanged: Any) -> Any:

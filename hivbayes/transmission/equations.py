@@ -222,7 +222,7 @@ class Dynamics(ABC):
         if self.parts.drift:
             twin = self._moment(y[layout["twin"]], p[len(self.constant_names) :], u) if detail else own
             pressure, unchanged = y[layout["pressure"].start], dot(twin.risks, twin.susceptible)
-            infections = pressure * sum(twin.susceptible) / (sum(twin.sizes) + pressure)
+            infections = drift.infections_under(pressure, sum(twin.susceptible))
             if self.parts.coverage:
                 infections *= sum(twin.infectious) / sum(twin.infected)
             common = drift.common_factor(infections, unchanged)
@@ -248,7 +248,7 @@ class Dynamics(ABC):
     @cached_property
     def precise(self) -> System:
         """The system behind every reported number."""
-        return self.system(detail=True, tolerance=2e-5 if self.parts.drift else 1e-6)
+        return self.system(detail=True, tolerance=5e-6 if self.parts.drift else 1e-6)
 
     def arguments(self, values: Values, detail: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The initial state and the constants as arrays for the integrator."""

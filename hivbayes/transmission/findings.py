@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 from hivbayes.transmission import drift
 from hivbayes.transmission.data import Study
-from hivbayes.transmission.learning import PARTLY, STILL_PRIOR
+from hivbayes.transmission.learning import INFORMED, PARTLY, STILL_PRIOR
 from hivbayes.transmission.parameters import Values
 
 SHARES, ACUTE, R0, SCENARIOS = "shares", "acute share", "r0", "scenarios"
@@ -40,11 +40,17 @@ def answers(study: Study, draws: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def mostly_prior(study: Study, draws: xr.Dataset, values: Values, parameters: pd.DataFrame) -> list[str]:
-    """The answers of which parameters that the data have not informed explain over half the variance."""
+    """The answers of which parameters that the data have not informed explain over half the variance.
+
+    Under drift, totals tell nothing of any single parameter of the equations, however its prior has moved.
+    """
     found = answers(study, draws)
     if only_totals(study):
         return list(found)
-    open_ = parameters["parameter"][parameters["verdict"].isin([STILL_PRIOR, PARTLY])]
+    verdicts = [STILL_PRIOR, PARTLY]
+    if study.problem.dynamics.parts.drift and len(study.problem.dynamics.groups) == 1:
+        verdicts.append(INFORMED)
+    open_ = parameters["parameter"][parameters["verdict"].isin(verdicts)]
     names = [name for name in open_ if not (name.startswith("noise_") or drift.owns(name))]
     if not names:
         return []

@@ -14,7 +14,7 @@ from hivbayes.transmission.parameters import Parameter
 REGISTER = "living_diagnosed"
 PARAMETERS = {
     "years_to_diagnosis": Parameter(lognormal(3.5, 0.4), positive=True),
-    "undiagnosed_at_start": Parameter(fixed(1), most=1),
+    "undiagnosed_at_start": Parameter(fixed(1), source="", most=1),
     f"noise_{REGISTER}": Parameter(lognormal(0.018, 0.6), positive=True),
 }
 CLEANED, KEPT, CLEANING_SD = 0.2, 0.85, 3.0

@@ -141,17 +141,12 @@ def _parts(study: Study) -> Iterator[str]:
     if dynamics.parts.drift:
         yield (
             f"The rates {', '.join(dynamics.levers)} were multiplied by one factor that changed over time, "
-            "and "
-            "each stopped at its upper bound; infections beyond the bounds were counted as imported. The "
-            "prior "
-            "of the factor was stated on the force of infection. Its logarithm grew in year k by "
-            "initial_growth "
-            f"x growth_kept^k, plus normal steps of standard deviation drift, of which {drift.MEMORY:g} "
-            "was left "
-            "a year later. The steps went on through the forecast. The logarithm of the mean factor, and the "
-            "share imported, had normal constraints about zero, of standard deviations "
-            f"{drift.FACTOR_SD:g} and "
-            f"{drift.IMPORTED_SD:g}."
+            "and each stopped at its upper bound; infections beyond the bounds were counted as imported. The "
+            "prior of the factor was stated on the yearly infections. Their logarithm grew in year k by "
+            "initial_growth x growth_kept^k, plus normal steps of standard deviation drift, of which "
+            f"{drift.MEMORY:.0%} was left a year later. The steps went on through the forecast. The "
+            "logarithm of the mean factor, and the share imported, had normal constraints about zero, of "
+            f"standard deviations {drift.FACTOR_SD:g} and {drift.IMPORTED_SD:g}."
         )
     if dynamics.parts.register:
         yield (
