@@ -24,6 +24,7 @@ nav:
       - A register: tutorials/register.md
       - AIDS back-calculation: tutorials/aids.md
       - A programme's effect: tutorials/programme.md
+      - A region's forecast: tutorials/region.md
   - Guides: [choosing.md, priors.md, reading.md, files.md, results.md, publishing.md, regions.md, python.md, own-model.md]
   - HIV diagnoses: [diagnoses.md, registers.md, ecdc.md]
   - AIDS cases: [backcalc.md, cohorts.md, baselines.md, incubation.md]

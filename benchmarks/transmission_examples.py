@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hivbayes.transmission.risk_index.simulate import simulate as simulate_regions
-from hivbayes.transmission.simulate import simulate
+from hivbayes.transmission.simulate import simulate, simulate_register
 from hivbayes.transmission.stages import AUTHORS_VALUES, SixState
 from hivbayes.transmission.venue.simulate import simulate as simulate_venue
 
@@ -46,6 +46,7 @@ def main() -> None:
     }
     files = six_state_files(np.random.default_rng(0)) | {
         "transmission": simulate(0).frame,
+        "transmission_register": simulate_register(8, years=range(2005, 2020)).frame,
         "transmission_groups": pd.DataFrame(groups),
         "risk_index": simulate_regions(0)[0],
     }

@@ -10,8 +10,9 @@ import hivbayes
 from hivbayes.commands import COMMANDS, find_command
 from hivbayes.runs.model_file import demo_file, read_model_file
 
-# Constraints that no distribution can state. This one is a soft ceiling on infections before the first count.
-CONSTRAINTS = {"diagnoses": {"lead_in"}}
+# Constraints that no distribution can state: a soft ceiling on infections before the first count; and that
+# the named transmission rates, within their bounds, can give the epidemic.
+CONSTRAINTS = {"diagnoses": {"lead_in"}, "transmission": {"within_reach"}}
 # Each bundled analysis that has a model; and other options that give another model.
 VARIANTS = {
     name: (name, {}) for name in [*COMMANDS, "michalski", "incubation-cohort"] if name != "spectrum"
@@ -19,6 +20,8 @@ VARIANTS = {
     "backcalc, an uncertain law": ("backcalc", {"incubation": "weibull:shape=2.5,median=8..12"}),
     "backcalc, fixed smoothing": ("backcalc", {"smoothing": 0.5, "prior": "second-differences"}),
     "incubation, two stages": ("incubation", {"family": "two-stage"}),
+    "transmission, constant rates": ("transmission", {"constant_rates": True}),
+    "transmission-register": ("transmission-register", {}),
     "epp, classic": ("epp", {"curve": "classic"}),
 }
 

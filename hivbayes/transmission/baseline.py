@@ -13,6 +13,7 @@ from hivbayes.sampling.search import Residuals
 from hivbayes.transmission.maladaptation import EXPERT_ALCOHOL_TRANSMISSION, PAPER, Maladaptation
 from hivbayes.transmission.parameters import USER
 from hivbayes.transmission.problem import Problem
+from hivbayes.transmission.start import FASTEST_GROWTH
 
 METHOD = "least_squares"
 CHOICES = {
@@ -26,6 +27,7 @@ _STEP = 1e-4
 # No count determines these, and the papers do not have them. They stay at their priors' medians.
 HELD = ("years_to_diagnosis", "treated_infectivity", "treated_mortality")
 STARTS = 16  # shared among the structural choices
+_UNSEEN_YEARS = 5
 _AS_GOOD = 0.01  # in the root of the relative squared error
 
 
@@ -70,7 +72,8 @@ def identify(problem: Problem, starts: int = STARTS, seed: int = 0) -> list[Iden
     trial here is a solution of the first step, and the second step chooses among them.
 
     Each start first descends on the logarithms of the counts, whose slopes do not vanish far from the data.
-    The minima come lowest first.
+    The minima come lowest first. Years before the data are not a place to hide an explosion: where there are
+    many, an epidemic that starts with few people is held to about a threefold rise a year.
     """
     frame = problem.observations
     squares = (
@@ -79,13 +82,24 @@ def identify(problem: Problem, starts: int = STARTS, seed: int = 0) -> list[Iden
     weights = 1 / (frame["scale"] * np.sqrt(squares.where(squares > 0, 1))).to_numpy(float)
     moves = np.array([name not in HELD for name in problem.free], bool)
 
+    unseen = frame["year"].min() - problem.start
+    unseen *= problem.few and unseen >= _UNSEEN_YEARS
+
+    def fitted(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = problem.values(positions * moves)
+        states = problem.system.solve(*problem.course(values), strict=False)
+        living = states[..., : unseen + 1, problem.dynamics.layout(problem.detail)["infected"]].sum(axis=-1)
+        growth = np.nan_to_num(np.diff(np.log1p(living), axis=-1))
+        return problem.expected(values, states), np.maximum(growth - FASTEST_GROWTH, 0)
+
     def gaps(positions: np.ndarray) -> np.ndarray:
-        misfit = (problem.expected(problem.values(positions * moves)) - problem.counts) * weights
-        return np.concatenate([np.nan_to_num(misfit, nan=1e3), _PULL * positions], axis=-1)
+        expected, too_fast = fitted(positions)
+        misfit = np.nan_to_num((expected - problem.counts) * weights, nan=1e3)
+        return np.concatenate([misfit, too_fast, _PULL * positions], axis=-1)
 
     def log_gaps(positions: np.ndarray) -> np.ndarray:
-        misfit = problem.log_gaps(problem.expected(problem.values(positions * moves)))
-        return np.concatenate([misfit, 0.03 * positions], axis=-1)
+        expected, too_fast = fitted(positions)
+        return np.concatenate([problem.log_gaps(expected), too_fast, 0.03 * positions], axis=-1)
 
     positions = np.random.default_rng(seed).normal(size=(200 + 50 * starts, len(problem.free))) * moves
     if problem.free:

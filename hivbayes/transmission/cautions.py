@@ -14,12 +14,11 @@ from hivbayes.transmission.observations import DEPENDENCE, VENUE
 from hivbayes.transmission.options import TransmissionOptions
 from hivbayes.transmission.parameters import OWN
 from hivbayes.transmission.register import REGISTER
-from hivbayes.transmission.start import first_size
+from hivbayes.transmission.start import FASTEST_GROWTH, first_size
 
 _LARGE_NOISE = 0.3
 _LARGE_ERROR = 0.09  # a root-mean-square gap of 30% in one series
 _FEWEST_FOR_RUNS = 8
-_FASTEST_GROWTH = 1.1  # a threefold rise every year
 _MUCH_IMPORTED = 0.2
 _MOST_NAMED = 4
 
@@ -84,12 +83,12 @@ def _out_of_reach(study: Study, draws: xr.Dataset) -> Iterator[str]:
     problem = study.problem
     most = problem.parameters["initial_infected"].prior.support[1]
     year, size = first_size(problem.observations, study.population)
-    if size > most * np.exp(_FASTEST_GROWTH * (year + 1 - problem.start)):
+    if size > most * np.exp(FASTEST_GROWTH * (year + 1 - problem.start)):
         yield (
             f"The data of {year} cannot plausibly be reached from at most {most:,.0f} infected people in "
             f"{problem.start}: the epidemic would have to more than triple every year. Give an earlier "
             "--start, "
-            "or the people infected then with --prior initial_infected. Do not quote this fit."
+            "or the people infected then with --prior initial_infected."
         )
     if "share_imported" in draws:
         infections = draws["infections"].sel(group="", time=slice(str(study.end)))

@@ -29,12 +29,16 @@ _TREATMENT = {
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The model starts on 1 January of `start`. Each free parameter has a standard normal *position*."""
+    """The model starts on 1 January of `start`, with `few` infected people or with any number.
+
+    Each free parameter has a standard normal *position*.
+    """
 
     dynamics: Dynamics
     parameters: Mapping[str, Parameter]
     observations: pd.DataFrame
     start: int
+    few: bool = False
 
     @classmethod
     def build(
@@ -46,7 +50,7 @@ class Problem:
         priors: Mapping[str, Prior],
         few: bool = False,
     ) -> Self:
-        """The default priors, but for those in `priors`. With `few`, few people are infected at first."""
+        """The default priors for these observations, but for those in `priors`."""
         series = list(observations["quantity"].unique())
         parameters = dynamics.parameters(population, series)
         if any(name not in DEPENDENCE for name in series):
@@ -66,7 +70,7 @@ class Problem:
             parameters["venue_bias"] = Parameter(fixed(4), "Zuenok 2018", "r_b", positive=True)
         parameters |= {f"noise_{name}": Parameter(loguniform(0.03, 0.6), positive=True) for name in series}
         parameters |= register.PARAMETERS if dynamics.parts.register else {}
-        return cls(dynamics, parameters, observations.reset_index(drop=True), start).with_priors(priors)
+        return cls(dynamics, parameters, observations.reset_index(drop=True), start, few).with_priors(priors)
 
     def with_priors(self, priors: Mapping[str, Prior], source: str = USER) -> Self:
         parameters = dict(self.parameters)

@@ -12,7 +12,7 @@ from hivbayes.transmission.register import REGISTER
 
 LEAD_IN = 2
 _LONGEST_LEAD_IN = 25
-_USUAL_GROWTH = 0.5  # a year, of a young epidemic
+_USUAL_GROWTH, FASTEST_GROWTH = 0.5, 1.1  # a year, of a young epidemic; the second is a threefold rise
 
 
 def most_first_cases(population: float) -> float:

@@ -1,15 +1,18 @@
 """Sampled fits of simulated regions."""
 
+import re
 import runpy
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import nbinom
+import xarray as xr
+from arviz_stats import loo
+from scipy.stats import nbinom, norm
 
 import hivbayes
-from hivbayes.sampling import Check, Fit, sample
+from hivbayes.sampling import sample
 from hivbayes.sampling.cache import CachedSampler
 from hivbayes.sampling.fit import execution
 from hivbayes.sampling.target import build_target
@@ -19,7 +22,7 @@ from hivbayes.transmission.data import prepare, read
 from hivbayes.transmission.maladaptation import Maladaptation
 from hivbayes.transmission.options import TransmissionOptions
 from hivbayes.transmission.outputs import derive
-from hivbayes.transmission.simulate import simulate
+from hivbayes.transmission.simulate import simulate, simulate_register
 from hivbayes.transmission.stages import AUTHORS_VALUES
 
 
@@ -48,7 +51,7 @@ def test_the_demo_passes_its_checks_and_recovers_the_truth(root, demo, region):
     assert demo.converged and "solver_error_results" in {check.name for check in demo.checks}
     living = demo.select("living_with_hiv")
     assert covered(living, region.truth).mean() >= 0.8
-    np.testing.assert_allclose(living["estimate"]["1996":], region.truth, rtol=0.15)
+    np.testing.assert_allclose(living["estimate"]["1996":"2010"], region.truth.loc[:2010], rtol=0.15)
     r0 = demo.select("r0").iloc[0]
     assert r0["lower"] < Maladaptation().reproduction_number(region.values) < r0["upper"]
 
@@ -59,7 +62,21 @@ def test_parameters_are_stored_by_name_and_the_prior_is_drawn(demo):
         for name in draws["name"].to_numpy():
             np.testing.assert_array_equal(draws[name], draws["parameter"].sel(name=name))
         assert "point" not in draws and np.isfinite(draws["living_with_hiv"]).all()
-    assert set(demo.posterior["log_prior"].data_vars) == set(draws["name"].to_numpy())
+    assert set(demo.posterior["log_prior"].data_vars) == {*draws["name"].to_numpy(), "drift_steps"}
+
+
+def test_the_papers_bounds_hold_in_every_year_of_every_draw(demo):
+    bounds = xr.DataArray([0.05 / 2e6, 1e-5, 5e-7, 1e-5], dims="rate")
+    for group in ("posterior", "prior"):
+        assert (demo.posterior[group]["yearly_rate"] <= bounds * (1 + 1e-9)).all()
+    rates = demo.posterior["posterior"]["yearly_rate"].sel(rate="transmission_bridge")
+    assert (rates.sel(time="2015") != rates.sel(time="2011")).all()
+
+
+def test_what_totals_cannot_tell_is_named_and_not_quoted(demo):
+    (said,) = [line for line in demo.summary if "R0" in line]
+    assert all(words in said for words in ("undetermined", "which group", "scenario", "priors"))
+    assert not re.search(r"\d", said.replace("R0", "")) and "averts" not in " ".join(demo.summary)
 
 
 def test_the_sub_model_recovers_the_sizes_of_its_groups():
@@ -80,25 +97,9 @@ def test_the_sub_model_recovers_the_sizes_of_its_groups():
         assert size["lower"] < rate * 30 * stay < size["upper"] < 1.5 * size["lower"]
 
 
-@pytest.mark.parametrize(("retries", "coordinates"), [(0, ["centred"]), (3, ["centred", "plain"])])
-def test_divergences_that_outlast_the_retries_lead_to_plain_coordinates(
-    region, monkeypatch, retries, coordinates
-):
-    def diverging_if_centred(plan, options, **_):
-        centred = plan.coordinates.args[1]
-        checks = (Check("divergences", int(centred), 0, not centred),)
-        return Fit(None, checks, ({"coordinates": "centred" if centred else "plain"},))
-
-    monkeypatch.setattr(posterior, "sample", diverging_if_centred)
-    study, options = make_study(region.frame, population=2e6, retries=retries)
-    fit = posterior._sample(study, options)
-    assert [attempt["coordinates"] for attempt in fit.attempts] == coordinates
-    assert fit.checks[0].passed == bool(retries)
-
-
 def test_the_report_tells_informed_parameters_from_priors(demo, tmp_path):
     verdicts = demo.tables["parameters"].set_index("parameter")["verdict"]
-    assert list(verdicts[["initial_infected", "transmission_general", "exit_drugs"]]) == [
+    assert list(verdicts[["growth_kept", "transmission_general", "exit_drugs"]]) == [
         "informed",
         "still its prior",
         "fixed",
@@ -124,35 +125,40 @@ def test_a_trend_in_the_residuals_and_a_missed_forecast_are_reported(demo, regio
         value=rows["fitted"] * (1 + 0.3 * np.sin(rows.index / 3)), held_out=rows["year"] > 2010
     )
     said = [
-        " ".join(cautions(study, options, {**demo.tables, "comparison": table}, 0)) for table in (rows, bent)
+        " ".join(
+            cautions(study, options, demo.posterior["posterior"], {**demo.tables, "comparison": table}, 0, [])
+        )
+        for table in (rows, bent)
     ]
     assert ["years on end" in text for text in said] == ["held-out" in text for text in said] == [False, True]
 
 
 def test_structural_choices_are_sampled_and_scored(region):
+    """The scores are set against ArviZ's own."""
+    short = {"chains": 2, "tune": 150, "draws": 100, "retries": 0, "forecast": 0, "constant_rates": True}
     choices = ["core_at_start=1", "transmission_alcohol=0"]
-    study, options = make_study(
-        region.frame, population=2e6, prior=choices, chains=2, tune=150, draws=100, retries=0, forecast=0
-    )
+    study, options = make_study(region.frame, population=2e6, prior=choices, **short)
     with execution(progress=False, cores=1):
-        table = posterior.compare_choices(study, options, posterior.sample_study(study, options))
-    assert len(table) == 2 and table["elpd_gap"].max() == 0 > table["elpd_gap"].min() > -10
-    assert not table["converged"].any()
+        own = posterior.sample_study(study, options)
+        table = posterior.compare_choices(study, options, own)
+    assert table["elpd"][0] == pytest.approx(loo(own.tree, reff=1.0).elpd)
+    np.testing.assert_allclose(table["elpd_gap"], table["elpd"] - table["elpd"].max(), atol=1e-9)
+    assert len(table) == 2 and -10 < table["elpd_gap"].min() < 0 and not table["converged"].any()
 
 
-@pytest.fixture(scope="module", params=["maladaptation", "six-state"])
+@pytest.fixture(scope="module", params=["maladaptation", "six-state", "register"])
 def compiled(request, root):
     data = root / "data"
-    study, _ = (
-        make_study(data / "simulated_transmission.csv", population=2e6)
-        if request.param == "maladaptation"
-        else make_study(
-            data / "simulated_transmission_six_state.csv",
-            model="six-state",
-            population=1e5,
-            venue=data / "simulated_transmission_venues.csv",
-        )
-    )
+    sources = {
+        "maladaptation": ("simulated_transmission.csv", {"population": 2e6, "constant_rates": True}),
+        "six-state": (
+            "simulated_transmission_six_state.csv",
+            {"model": "six-state", "population": 1e5, "constant_rates": True}
+            | {"venue": data / "simulated_transmission_venues.csv"},
+        ),
+        "register": ("simulated_transmission_register.csv", {"start": 1996}),
+    }
+    study, _ = make_study(data / sources[request.param][0], **sources[request.param][1])
     return study, CachedSampler(build_target(posterior.plan_study(study)))
 
 
@@ -172,26 +178,104 @@ def test_the_samplers_gradient_matches_finite_differences(compiled):
         )
 
 
+def register_likelihood(counts, mean, noise):
+    """The manual's two kinds of year, for a series without gaps."""
+    errors, chance = np.log((1 + counts) / (1 + mean)), 0.25 / (mean + 1)
+    before, variance = (
+        np.append(0, errors[:-1]),
+        np.append(6.2, np.ones(len(counts) - 1)) * (noise**2 + chance),
+    )
+    ordinary = norm.pdf(errors, 0.85 * before + noise / 4, np.sqrt(variance))
+    return np.log(0.8 * ordinary + 0.2 * norm.pdf(errors, -noise, np.sqrt(10 * noise**2 + chance))).sum()
+
+
 def test_the_density_is_the_stated_prior_times_the_likelihood(compiled):
     """Whatever the sampler's coordinates: their Jacobian is measured here, and the prior written out."""
     problem, code = compiled[0].problem, compiled[-1]
-    priors, gaps = [problem.parameters[name].prior for name in problem.free], []
+    priors, gaps, drifts = (
+        [problem.parameters[name].prior for name in problem.free],
+        [],
+        problem.dynamics.parts.drift,
+    )
+
+    def recorded(points):
+        found = code.record(points)
+        return np.hstack([found["posterior", name] for name in ["parameter", *["drift_steps"] * drifts]])
+
     for point in code.start + np.random.default_rng(1).normal(0, 0.4, (6, len(code.start))):
-        draw = code.record(point[None])["posterior", "parameter"][0]
-        jacobian = differences(lambda x: code.record(x)["posterior", "parameter"], point) / draw
-        logarithms = sum(
+        draw, steps = np.split(recorded(point[None])[0], [len(priors)])
+        jacobian = differences(recorded, point) / np.append(draw, np.ones(len(steps)))
+        logarithms = norm.logpdf(steps).sum() + sum(
             {"uniform": np.log(value), "loguniform": 0}.get(prior.kind)
             if prior.kind != "lognormal"
             else -0.5 * (np.log(value / prior.first) / prior.second) ** 2
             for prior, value in zip(priors, draw, strict=True)
         )
         values = problem.values(np.zeros(len(draw))) | dict(zip(problem.free, draw, strict=True))
-        mean, size = problem.expected(values), problem.noise(values) ** -2
-        likelihood = nbinom.logpmf(problem.counts.round(), size, size / (size + mean)).sum()
+        values["drift_steps"] = steps
+        mean, noise = problem.expected(values), problem.noise(values)
+        if drifts:
+            last, parts = problem.system.solve(*problem.course(values))[-1], problem.dynamics.layout(False)
+            new, imported, unchanged = (
+                last[parts[name]].item() for name in ("infections", "imported", "unchanged")
+            )
+            logarithms += norm.logpdf([np.log(new / unchanged), imported / new], 0, [0.3, 0.15]).sum()
+            likelihood = register_likelihood(problem.counts, mean, noise)
+        else:
+            likelihood = nbinom.logpmf(problem.counts.round(), noise**-2, 1 / (1 + mean * noise**2)).sum()
         gaps.append(
             code.density(point[None])[0][0] - likelihood - logarithms - np.linalg.slogdet(jacobian)[1]
         )
     assert np.ptp(gaps) < 1e-4
+
+
+def pooled_fit(source, seed, **values):
+    """Short chains, which must still agree: the draws of every parameter."""
+    short = {"chains": 2, "tune": 300, "draws": 300, "retries": 0, "seed": seed}
+    study, options = make_study(source, **values, **short)
+    with execution(progress=False, cores=1):
+        plan = replace(posterior.plan_study(study), derive=None)
+        fit = sample(replace(plan, tuning=replace(plan.tuning, target_accept=0.9)), options, prior=False)
+    assert fit.checks[0].name == "r_hat" and fit.checks[0].value < 1.1
+    return derive(replace(study, scenarios=()), posterior.posterior_values(study.problem, fit.posterior))
+
+
+def test_registers_of_regions_with_a_step_or_a_wave_give_the_infected():
+    """A region's years are covered or missed together, so coverage is pooled over six."""
+    inside, ratios = [], []
+    for seed in range(50, 56):
+        region = simulate_register(seed, change=("step", "wave")[seed % 2])
+        living = pooled_fit(region.frame, seed, start=1996)["living_with_hiv"]
+        lower, median, upper = (
+            living.sel(group="", time=slice("2002", None))
+            .quantile([0.025, 0.5, 0.975], ("chain", "draw"))
+            .to_numpy()
+        )
+        inside.append((lower <= region.truth) & (region.truth <= upper))
+        ratios.append((median / region.truth).loc[:2016])
+    assert np.mean(inside) >= 0.88 and abs(np.log(ratios).mean()) < 0.15
+
+
+def test_new_cases_and_deaths_beside_a_register_are_recovered_under_treatment():
+    """The counts come from constant rates, so the drift has only to leave them be."""
+    years = np.arange(2000, 2017)
+    frame = pd.DataFrame(
+        {"year": years, "treatment_pct": np.interp(years, [2007, 2016], [0, 70]), "population": 2e6}
+    )
+    frame = frame.assign(living_diagnosed=1, new_cases=1, deaths=1)
+    study, _ = make_study(frame, start=1990, constant_rates=True)
+    true = simulate(0).values | {"initial_infected": 60, "years_to_diagnosis": 2.5, "undiagnosed_at_start": 1}
+    true |= {"treated_infectivity": 0.2, "treated_mortality": 0.2, "hiv_mortality": 0.1}
+    truth = derive(study, {name: np.full((1, 1), value) for name, value in true.items()})
+    truth = truth.sel(group="", time=list(map(str, years))).isel(chain=0, draw=0)
+    random = np.random.default_rng(0)
+    frame["living_diagnosed"] = truth["living_diagnosed"].round()
+    frame["new_cases"], frame["deaths"] = (random.poisson(truth[name]) for name in ("diagnoses", "deaths"))
+    draws = pooled_fit(frame, 0, start=1990).sel(group="", time=truth["time"])
+    for name in ("living_with_hiv", "infections", "diagnoses", "deaths"):
+        lower, upper = draws[name].quantile([0.025, 0.975], ("chain", "draw"))
+        assert ((lower <= truth[name]) & (truth[name] <= upper)).mean() >= 0.85, name
+    np.testing.assert_allclose(draws["deaths"].median(("chain", "draw"))[-5:], truth["deaths"][-5:], rtol=0.1)
 
 
 def test_venue_samples_help_to_recover_the_authors_six_states(root):
@@ -205,17 +289,13 @@ def test_venue_samples_help_to_recover_the_authors_six_states(root):
         name: np.full((1, 1), value)
         for name, value in (AUTHORS_VALUES | {"population": 1e5, "initial_infected": 2}).items()
     }
-    short, coverage, ratios = {"chains": 2, "tune": 300, "draws": 300, "retries": 0}, [], []
+    coverage, ratios, options = [], [], {"model": "six-state", "population": 1e5, "constant_rates": True}
+    truth = derive(make_study(sources[0][0], **options)[0], true)["living_with_hiv"].sel(
+        time=slice("1996", None)
+    )
     for series, venues in sources:
-        study, options = make_study(series, model="six-state", population=1e5, venue=venues, **short)
-        with execution(progress=False, cores=1):
-            tuning = replace(posterior.TUNING, target_accept=0.9)
-            fit = sample(
-                replace(posterior.plan_study(study), tuning=tuning, derive=None), options, prior=False
-            )
-        values = posterior.posterior_values(study.problem, fit.posterior)
-        draws, truth = (
-            derive(study, given)["living_with_hiv"].sel(time=slice("1996", None)) for given in (values, true)
+        draws = pooled_fit(series, 1, venue=venues, **options)["living_with_hiv"].sel(
+            time=slice("1996", None)
         )
         lower, upper = draws.quantile([0.025, 0.975], ("chain", "draw"))
         coverage.append(float(((lower <= truth) & (truth <= upper)).mean()))

@@ -24,6 +24,7 @@ SIX = {"model": "six-state", "population": 1e5}
 
 
 def study(frame=SERIES, **values):
+    values = {"constant_rates": True} | values
     options = TransmissionOptions.parse(values if "model" in values else {"population": 2e6} | values)
     return prepare(read(frame, options, ()), options)
 
@@ -57,6 +58,9 @@ def middle(found, **changes):
         (SERIES, {"scenario": "a=transmission_drug*0.5"}, "Did you mean 'transmission_drugs'"),
         (SERIES, {"scenario": "a=transmission_drugs*-1"}, "cannot read"),
         (SERIES, {"scenario": "a=transmission_drugs*0", "forecast": 0}, "outside the modelled years"),
+        (SERIES, {"prior": "drift=0.1"}, "Unknown parameter"),
+        (SERIES.assign(treatment_pct=0.4), {}, "Give per cents"),
+        (SERIES.assign(treatment_pct=140), {}, "treatment_pct"),
         (SERIES, {"model": "groups"}, "give --groups"),
         (SERIES, {"venue": "x.csv"}, "needs --model six-state"),
         (SERIES, {"model": "sub-model", "population": 1e6}, "no column to fit"),
@@ -144,7 +148,7 @@ def test_phases_follow_the_thresholds():
 def test_the_baseline_fits_exact_data_and_keeps_the_users_choices():
     problem = study().problem
     exact = problem.expected(problem.values(np.linspace(-0.5, 0.5, len(problem.free))))
-    found = identify(replace(problem, observations=problem.observations.assign(value=exact)))
+    found = identify(replace(problem, observations=problem.observations.assign(value=exact)), 2)[0]
     np.testing.assert_allclose(problem.expected(found.values)[0, 0], exact, atol=0.005 * exact.max())
     assert found.error < 1e-5
     assert len({tuple(variant.coefficients) for variant in structural_choices(problem)}) == 8

@@ -18,8 +18,8 @@ MIXING = ("mixing_general", "mixing_alcohol", "mixing_drugs")
 CONTACTS = np.array([0.5, 1, 1.5])
 
 
-def build(*priors):
-    return hivbayes.build_model("transmission", SERIES, population=2e6, prior=list(priors))
+def build(*priors, **options):
+    return hivbayes.build_model("transmission", SERIES, population=2e6, prior=list(priors), **options)
 
 
 def draws(model, names, count=1000):
@@ -50,7 +50,7 @@ def test_a_range_of_contacts_keeps_its_own_prior_and_bounds_the_mixing():
 
 
 def test_an_intervention_on_a_named_rate_stops_the_epidemic():
-    model = build()
+    model = build(constant_rates=True)
     rates = {f"transmission_{group}": 0.0 for group in ("general", "bridge", "drugs")}
     stopped = pm.do(model, rates | {"initial_infected": 1e4, "mixing_alcohol": 0.0})
     free, held = (np.median(draws(each, ["count"], 40)[:, 0], axis=0) for each in (model, stopped))
