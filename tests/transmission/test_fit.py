@@ -240,8 +240,10 @@ def pooled_fit(source, seed, **values):
     return derive(replace(study, scenarios=()), posterior.posterior_values(study.problem, fit.posterior))
 
 
-def test_registers_of_regions_with_a_step_or_a_wave_give_the_infected():
+def test_registers_of_regions_with_a_step_or_a_wave_give_the_infected(root):
     """A region's years are covered or missed together, so coverage is pooled over six."""
+    bundled = pd.read_csv(root / "data" / "simulated_transmission_register.csv")
+    pd.testing.assert_frame_equal(bundled, simulate_register(8, years=range(2005, 2020)).frame)
     inside, ratios = [], []
     for seed in range(50, 56):
         region = simulate_register(seed, change=("step", "wave")[seed % 2])
