@@ -1,4 +1,4 @@
-"""How often the 95% intervals of `transmission` hold the truth, in simulated regions of 15 yearly counts.
+"""How often the 95% intervals of `transmission --constant-rates` hold the truth, in regions of that model.
 
 With --short, each region gets two chains of 500 draws and no retry, which is enough for coverage.
 Without it, the whole command runs with its defaults, and its checks, CPU time and memory are what to read.
@@ -31,7 +31,7 @@ def one_region(model: str, seed: int, short: bool) -> dict:
     region, began = simulate(seed, model=model, population=population, most=most), time.process_time()
     if short:
         options = TransmissionOptions(
-            model=model, population=population, chains=2, tune=400, draws=500, retries=0
+            model=model, population=population, constant_rates=True, chains=2, tune=400, draws=500, retries=0
         )
         study = replace(prepare(read(region.frame, options, ()), options), scenarios=())
         with execution(progress=False, cores=1):
@@ -40,7 +40,9 @@ def one_region(model: str, seed: int, short: bool) -> dict:
             )
         draws, outcome = fit.posterior, {}
     else:
-        result = hivbayes.analyse("transmission", region.frame, model=model, population=population, jobs=1)
+        result = hivbayes.analyse(
+            "transmission", region.frame, model=model, population=population, constant_rates=True, jobs=1
+        )
         draws = result.posterior["posterior"].to_dataset()
         outcome = {"passed": result.converged, "attempts": len(result.attempts)}
         outcome["peak_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -13,8 +13,10 @@ import pytensor
 import pytensor.tensor as pt
 
 from hivbayes.ode import System
+from hivbayes.transmission.data import prepare, read
 from hivbayes.transmission.maladaptation import Maladaptation
-from hivbayes.transmission.simulate import simulate
+from hivbayes.transmission.options import TransmissionOptions
+from hivbayes.transmission.simulate import simulate, simulate_register
 
 YEARS, STEPS = 17, 8
 FITTED = ("maladaptation", "readaptation", "transmission_bridge", "transmission_drugs")
@@ -36,6 +38,16 @@ def compiled(scales, **control):
         lambda t, y, p, u: equations(y, p), states=8, parameters=len(FITTED), floor=0.01, **control
     )
     return system.symbolic(INITIAL, scales, TIMES)[1:]
+
+
+def with_drift(scales):
+    """The default model's equations: also drift and a register, for a simulated region's typical values."""
+    options = TransmissionOptions(start=1996, end=1995 + YEARS)
+    problem = prepare(read(simulate_register(0).frame, options, ()), options).problem
+    initial, rates, times, inputs = problem.course(problem.values(np.zeros(len(problem.free))))
+    places = [problem.dynamics.constant_names.index(name) for name in FITTED]
+    rates = pt.as_tensor(rates)[places].set(rates[places] * scales)
+    return problem.system.symbolic(initial, rates, times, inputs)[1:, :8]
 
 
 def with_scan(scales):
@@ -81,6 +93,7 @@ def main() -> None:
     ways = {
         f"hivbayes, {STEPS} steps a year": lambda scales: compiled(scales, steps=STEPS, tolerance=None),
         "hivbayes, error control": lambda scales: compiled(scales, steps=2, tolerance=1e-4),
+        "hivbayes, with drift and a register (another gradient)": with_drift,
         "pm.ode.DifferentialEquation": with_pm_ode,
         f"pytensor.scan, {STEPS} steps a year": with_scan,
     }

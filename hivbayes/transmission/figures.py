@@ -185,7 +185,9 @@ def _parameters(result: Result) -> Section:
         ),
         "Fixed values": _shown(table[fixed], headers | {"prior": "Value"}, result.level),
     }
-    text = ["Rates are per year. Values whose source is 'this project' come from no paper and no data."]
+    text = [
+        "Rates are per year. Values whose source is 'this project' come from no paper, nor from your data."
+    ]
     plots = []
     if "distance" in table:
         text.append(

@@ -111,11 +111,14 @@ def _findings(study: Study, draws: xr.Dataset, unknown: Sequence[str], say: Say)
 
 
 def _phase(study: Study, options: TransmissionOptions, draws: xr.Dataset) -> Iterator[str]:
-    """Totals can show a generalised epidemic, but cannot tell the other two phases apart."""
+    """Totals show a phase only where the whole population's prevalence is past the general threshold."""
     thresholds = options.concentrated_pct, options.generalised_pct
     phases = phase_probabilities(draws["prevalence_pct"], study.problem.dynamics.general, *thresholds)
     chances = phases.sel(time=str(study.end)).to_series()
-    if chances.idxmax() == "generalised" or not findings.only_totals(study):
+    widespread = (
+        draws["prevalence_pct"].sel(group="", time=str(study.end)) >= options.generalised_pct
+    ).mean()
+    if widespread >= options.level or not findings.only_totals(study):
         chance = "" if options.baseline_only else f" (probability {chances.max():.0%})"
         yield f"In {study.end} the epidemic's phase was {chances.idxmax()}{chance}."
 
