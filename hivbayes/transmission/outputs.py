@@ -194,8 +194,8 @@ def predictions(
     mean, noise = expected_counts(study, rows, values), problem.noise(values)
     counts, own = draw_counts(random, mean, noise**-2).astype(float), problem.registered
     known = rows["value"].mask(rows["held_out"]).to_numpy(float)[own]
-    links = (link[own] for link in problem.links)
-    counts[..., own] = register.draw(random, mean[..., own], noise[..., own], *links, known=known)
+    kept, variance = (link[own] for link in problem.links)
+    counts[..., own] = register.draw(random, mean[..., own], noise[..., own], kept, variance, known)
     most = np.where(rows["quantity"] == "prevalence_pct", 100, np.where(rows["quantity"] == VENUE, 1, np.inf))
     draws = np.minimum(counts / scale, most)
     quantiles = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=(0, 1))

@@ -73,8 +73,8 @@ def _course(
         yield f"{premise}, {total('living_with_hiv', horizon)} will live with HIV at the end of {horizon}."
         last = comparison.query("quantity == @register.REGISTER and group == '' and year == @horizon")
         if len(last) and not options.baseline_only:
-            counts = interval(*last[["estimate", "lower", "upper"]].iloc[0], options.level, "")
-            yield f"The register will then count {counts}."
+            median, lower, upper = last[["estimate", "lower", "upper"]].iloc[0]
+            yield f"The register will then count {interval(median, lower, upper, options.level)}."
     if not options.start and (dynamics.parts.drift or dynamics.parts.register):
         yield f"The epidemic is taken to start in {study.problem.start}; --start gives another year."
 
