@@ -36,7 +36,7 @@ _UNSAMPLED = 1e7
 _YEAR = Column("year", "integer", minimum=1900, maximum=2200)
 _ALIASES = {
     "living_with_hiv": ("plhiv", "people living with hiv", "живущие с вич", "лжв"),
-    REGISTER: ("living with diagnosed hiv", "registered", "on register", "состоит на учете"),
+    REGISTER: ("living with diagnosed hiv", "on register", "состоит на учете"),
     "new_cases": (
         "cases",
         "new infections",
