@@ -2,7 +2,8 @@
 
 The counts fix a few combinations of the yearly steps closely, and what they must be depends on all else. So
 the steps are measured from their mean given the other parameters, in units of their standard deviation. Both
-come from a sketch of the model, in which a count is a weighted sum of the earlier years' infections.
+come from a sketch of the model, in which a count is a weighted sum of the earlier years' infections. One
+Newton step on the model itself then corrects the mean, which a smooth register fixes to about one per cent.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ import pytensor.tensor as pt
 from hivbayes.distributions.constants import constant
 from hivbayes.errors import InputError
 from hivbayes.sampling import Change, Coordinates
+from hivbayes.sampling.graphs import substitute
 from hivbayes.transmission import drift
 from hivbayes.transmission.baseline import descend
 from hivbayes.transmission.coordinates import Centring
@@ -25,7 +27,6 @@ _STEP = 1e-3
 _LEAST_NOISE = 0.05  # so that the rough fit does not chase single counts
 _OF_GROWTH = ("initial_growth", "growth_kept", "drift")
 _MORTALITY = "hiv_mortality"
-_REFINEMENTS = 2
 
 
 def _rough_fit(problem: Problem, years: int) -> tuple[np.ndarray, dict[str, Any], np.ndarray]:
@@ -121,6 +122,13 @@ class _Sketch:
         return pt.log((self.shares * pt.exp(moved)).sum(axis=1)) @ self.whiten
 
 
+def _expected(problem: Problem, model: pm.Model, steps: Any) -> Any:
+    """The model's mean of every observation, with these steps in place of its own."""
+    means = pt.concatenate([seen.owner.op.dist_params(seen.owner)[0] for seen in model.observed_RVs])
+    places = np.argsort(np.argsort(problem.registered, kind="stable"))
+    return substitute([means], {model[drift.STEPS]: steps})[0][constant(places)]
+
+
 @np.errstate(all="ignore")
 def choose_coordinates(problem: Problem, years: int, model: pm.Model) -> Coordinates:
     positions, at, variances = _rough_fit(problem, years)
@@ -160,10 +168,13 @@ def choose_coordinates(problem: Problem, years: int, model: pm.Model) -> Coordin
             return (pull @ gaps) * (1 - 1 / precision) / scale
 
         spread = point / pt.sqrt(precision)
-        first = centre = mean(sketch.straight(takeoff, mortality, logs))
-        for _ in range(_REFINEMENTS):
-            growth = takeoff + scale * ((centre + (1 - fixed) * spread) @ to_growth)
-            centre = first + fixed * mean(sketch.bend(growth, mortality))
+        centre, others_spread = mean(sketch.straight(takeoff, mortality, logs)), (1 - fixed) * spread
+        centre += fixed * mean(
+            sketch.bend(takeoff + scale * ((centre + others_spread) @ to_growth), mortality)
+        )
+        expected = _expected(problem, model, constant(basis) @ (centre + others_spread))
+        gaps = (pt.log(expected + 0.5) - constant(np.log(problem.counts + 0.5))) @ sketch.whiten
+        centre += fixed * (mean(gaps) - centre / precision)
         return {drift.STEPS: constant(basis) @ (centre + spread)}, -pt.log(precision) / 2
 
     plain = Centring.plain(problem, positions)

@@ -176,6 +176,8 @@ class Problem:
     @cached_property
     def system(self) -> System:
         """The equations as the sampler and the optimisers solve them."""
+        if self.dynamics.parts.drift:
+            return self.dynamics.system(self.detail, tolerance=3e-4, steps=1)
         return self.dynamics.system(self.detail, tolerance=1e-4)
 
     @cached_property
