@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, grad_not_implemented
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Op, ancestors
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 
 from hivbayes.ode import compiling
@@ -24,6 +24,12 @@ def solve(system: "System", initial: Any, parameters: Any, times: Any, inputs: A
             "The initial state, the parameters and the times must be vectors, the inputs a matrix."
         )
     return Solve(system)(initial, parameters, times, inputs)[0]
+
+
+def solved_by(system: "System", graph: Any) -> dict[Any, Any]:
+    """Replacements that make `system` solve the equations in `graph`, as with another tolerance."""
+    nodes = {part.owner for part in ancestors([graph]) if part.owner and isinstance(part.owner.op, Solve)}
+    return {node.outputs[0]: Solve(system)(*node.inputs)[0] for node in nodes}
 
 
 class Solve(Op):

@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 
 from hivbayes.distributions.constants import constant
 from hivbayes.errors import InputError
+from hivbayes.ode.op import solved_by
 from hivbayes.sampling import Change, Coordinates
 from hivbayes.sampling.graphs import substitute
 from hivbayes.transmission import drift
@@ -123,9 +124,11 @@ class _Sketch:
 
 
 def _expected(problem: Problem, model: pm.Model, steps: Any) -> Any:
-    """The model's mean of every observation, with these steps in place of its own."""
+    """The model's mean of every observation, roughly solved, with these steps in place of its own."""
     means = pt.concatenate([seen.owner.op.dist_params(seen.owner)[0] for seen in model.observed_RVs])
     places = np.argsort(np.argsort(problem.registered, kind="stable"))
+    rough = problem.dynamics.system(problem.detail, tolerance=1e-2, steps=2)
+    (means,) = substitute([means], solved_by(rough, means))
     return substitute([means], {model[drift.STEPS]: steps})[0][constant(places)]
 
 

@@ -177,7 +177,7 @@ class Problem:
     def system(self) -> System:
         """The equations as the sampler and the optimisers solve them."""
         if self.dynamics.parts.drift:
-            return self.dynamics.system(self.detail, tolerance=3e-4, steps=1)
+            return self.dynamics.system(self.detail, tolerance=3e-4, steps=3)
         return self.dynamics.system(self.detail, tolerance=1e-4)
 
     @cached_property
