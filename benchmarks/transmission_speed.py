@@ -6,6 +6,7 @@ Each way is a compiled PyTensor function called from Python.
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -40,14 +41,23 @@ def compiled(scales, **control):
     return system.symbolic(INITIAL, scales, TIMES)[1:]
 
 
-def with_drift(scales):
+def with_drift(scales, pm_ode=False):
     """The default model's equations: also drift and a register, for a simulated region's typical values."""
     options = TransmissionOptions(start=1996, end=1995 + YEARS)
     problem = prepare(read(simulate_register(0).frame, options, ()), options).problem
     initial, rates, times, inputs = problem.course(problem.values(np.zeros(len(problem.free))))
     places = [problem.dynamics.constant_names.index(name) for name in FITTED]
-    rates = pt.as_tensor(rates)[places].set(rates[places] * scales)
-    return problem.system.symbolic(initial, rates, times, inputs)[1:, :8]
+    if not pm_ode:
+        scaled = pt.as_tensor(rates)[places].set(rates[places] * scales)
+        return problem.system.symbolic(initial, scaled, times, inputs)[1:, :8]
+
+    def slopes(y, t, p):
+        scaled = [rate * p[places.index(i)] if i in places else rate for i, rate in enumerate(rates.tolist())]
+        growth = pt.as_tensor(inputs[:, 0])[pt.clip(t, 0, YEARS - 1).astype(int)]
+        return problem.dynamics.equations([y[i] for i in range(len(initial))], scaled, False, [growth])
+
+    system = pm.ode.DifferentialEquation(slopes, times[1:], n_states=len(initial), n_theta=len(FITTED))
+    return system(initial, [scales[i] for i in range(len(FITTED))])[:, :8]
 
 
 def with_scan(scales):
@@ -90,13 +100,18 @@ def measure(solve: Callable) -> tuple[float, float, np.ndarray]:
 
 
 def main() -> None:
-    ways = {
-        f"hivbayes, {STEPS} steps a year": lambda scales: compiled(scales, steps=STEPS, tolerance=None),
-        "hivbayes, error control": lambda scales: compiled(scales, steps=2, tolerance=1e-4),
-        "hivbayes, with drift and a register (another gradient)": with_drift,
-        "pm.ode.DifferentialEquation": with_pm_ode,
-        f"pytensor.scan, {STEPS} steps a year": with_scan,
-    }
+    compare(
+        {
+            f"hivbayes, {STEPS} steps a year": lambda scales: compiled(scales, steps=STEPS, tolerance=None),
+            "hivbayes, error control": lambda scales: compiled(scales, steps=2, tolerance=1e-4),
+            "pm.ode.DifferentialEquation": with_pm_ode,
+            f"pytensor.scan, {STEPS} steps a year": with_scan,
+        }
+    )
+    compare({"hivbayes, with drift": with_drift, "pm.ode, with drift": partial(with_drift, pm_ode=True)})
+
+
+def compare(ways: dict[str, Callable]) -> None:
     found = []
     for name, solve in ways.items():
         began = time.perf_counter()
