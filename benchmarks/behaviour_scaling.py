@@ -25,11 +25,14 @@ from hivbayes.sampling.cache import CachedSampler
 
 def measure(size: int, shallow: bool, **options: object) -> None:
     sheet, run, spent = simulate(size, programme_effect=0.5), CachedSampler.run, []
+    gradients: list[float] = []
 
     def timed(sampler: CachedSampler, tuning: Tuning, **keywords: object) -> object:
         start = time.process_time()
         chains = run(sampler, replace(tuning, max_depth=1) if shallow else tuning, **keywords)
-        spent.append(time.process_time() - start)
+        spent.append((middle := time.process_time()) - start)
+        sampler.density(chains[0][0, -10:])
+        gradients.append((time.process_time() - middle) / len(chains[0][0, -10:]))
         return chains
 
     start = time.perf_counter()
@@ -41,6 +44,7 @@ def measure(size: int, shallow: bool, **options: object) -> None:
     print(
         f"{size} respondents: sampling {sum(spent):.1f} s CPU in {len(result.attempts)} attempt(s), "
         f"{result.posterior['sample_stats']['n_steps'].mean():.0f} steps a draw, "
+        f"{1000 * gradients[-1]:.2f} ms a gradient, "
         f"whole run {time.process_time():.0f} s CPU and {time.perf_counter() - start:.0f} s wall, "
         f"peak {peak / 1e9:.2f} GB, converged {result.converged}, R-hat {result.checks[0].value:.4f}"
     )
