@@ -4,6 +4,7 @@ The counts fix a few combinations of the yearly steps closely, and what they mus
 the steps are measured from their mean given the other parameters, in units of their standard deviation. Both
 come from a sketch of the model, in which a count is a weighted sum of the earlier years' infections. One
 Newton step on the model itself then corrects the mean, which a smooth register fixes to about one per cent.
+Where the steps are small, the counts fix the early growth instead, which is measured in the same way.
 """
 
 from dataclasses import dataclass
@@ -26,7 +27,9 @@ from hivbayes.transmission.problem import Problem, variable_name
 
 _STEP = 1e-3
 _LEAST_NOISE = 0.05  # so that the rough fit does not chase single counts
-_OF_GROWTH = ("initial_growth", "growth_kept", "drift")
+_FIRST = "initial_growth"
+_OF_GROWTH = (_FIRST, "growth_kept", "drift")
+_SOFT = 0.2  # the least mean of the first growth, as a share of the rough fit's
 _MORTALITY = "hiv_mortality"
 
 
@@ -150,35 +153,65 @@ def choose_coordinates(problem: Problem, years: int, model: pm.Model) -> Coordin
     informed = 1.0 * (at["drift"] ** 2 * rough_information > 1)
     series, which = np.unique(problem.observations["quantity"].to_numpy(str), return_inverse=True)
 
-    def value(name: str) -> Any:
-        known = name not in problem.free
-        return constant(float(problem.parameters[name].prior.first)) if known else model[variable_name(name)]
+    plain, sketch = (
+        Centring.plain(problem, positions),
+        _Sketch(**{k: constant(v) for k, v in vars(rough).items()}),
+    )
+    pull, to_growth, fixed = map(constant, (solver, basis.T @ drift.memory(years), informed))
+    elapsed, squares = constant(np.arange(float(years))), constant(loadings**2)
+
+    def given(variables: Any) -> tuple[dict[str, Any], Any, Any]:
+        """The parameters; the gaps before any step; and the counts' precision along each direction."""
+        values = {
+            name: variables[variable_name(name)]
+            if name in problem.free
+            else constant(float(item.prior.first))
+            for name, item in problem.parameters.items()
+        }
+        logs = pt.log(pt.stack([values[name] for name in others])) if others else None
+        gaps = sketch.straight(drift.takeoff(values, elapsed), values[_MORTALITY], logs)
+        chance, weight = map(constant, problem.gap_variances)
+        noise = pt.stack([values[f"noise_{name}"] for name in series])[constant(which)]
+        return values, gaps, squares @ (1 / (chance + weight * noise**2))
+
+    def parameters(point: Any) -> tuple[dict[str, Any], Any]:
+        """The gaps are linear in the first growth, whose mean and spread allow for every size of step."""
+        values, gaps, information = given(plain.apply(point)[0])
+        slopes = pull @ (values["growth_kept"] ** elapsed @ sketch.by_growth)
+        weights = slopes * information / (1 + values["drift"] ** 2 * information)
+        prior, near = problem.parameters[_FIRST].prior, float(at[_FIRST])
+        median, sigma, unit = map(constant, (float(prior.first), float(prior.second), near))
+        prior_precision, precision = (sigma * unit) ** -2, weights @ slopes
+        prior_mean = unit * (1 - pt.log(unit / median))
+        total = precision * values[_FIRST] - weights @ (pull @ gaps) + prior_precision * prior_mean
+        mean = (
+            _SOFT * unit * pt.softplus(total / (precision + prior_precision) / (_SOFT * unit) - 1)
+            + _SOFT * unit
+        )
+        spread = (1 + precision * (sigma * mean) ** 2) ** -0.5
+        found, volume = plain.apply(point[first].set(pt.log(mean / median) / sigma + spread * point[first]))
+        return found, volume + pt.log(spread)
 
     def steps(point: Any) -> tuple[dict[str, Any], Any]:
         """Informed directions are shifted by a function of the others, which leaves the Jacobian alone."""
-        sketch = _Sketch(**{name: constant(array) for name, array in vars(rough).items()})
-        scale, mortality = value("drift"), value(_MORTALITY)
-        takeoff = drift.takeoff({name: value(name) for name in _OF_GROWTH}, constant(np.arange(float(years))))
-        logs = pt.log(pt.stack([value(name) for name in others])) if others else None
-        chance, weight = map(constant, problem.gap_variances)
-        information = 1 / (
-            chance + weight * pt.stack([value(f"noise_{s}") for s in series])[constant(which)] ** 2
-        )
-        precision = 1 + scale**2 * (constant(loadings**2) @ information)
-        pull, to_growth, fixed = map(constant, (solver, basis.T @ drift.memory(years), informed))
+        values, gaps, information = given(model)
+        scale = values["drift"]
+        precision = 1 + scale**2 * information
 
         def mean(gaps: Any) -> Any:
             return (pull @ gaps) * (1 - 1 / precision) / scale
 
         spread = point / pt.sqrt(precision)
-        centre, others_spread = mean(sketch.straight(takeoff, mortality, logs)), (1 - fixed) * spread
-        centre += fixed * mean(
-            sketch.bend(takeoff + scale * ((centre + others_spread) @ to_growth), mortality)
-        )
+        centre, others_spread = mean(gaps), (1 - fixed) * spread
+        growth = drift.takeoff(values, elapsed) + scale * ((centre + others_spread) @ to_growth)
+        centre += fixed * mean(sketch.bend(growth, values[_MORTALITY]))
         expected = _expected(problem, model, constant(basis) @ (centre + others_spread))
         gaps = (pt.log(expected + 0.5) - constant(np.log(problem.counts + 0.5))) @ sketch.whiten
         centre += fixed * (mean(gaps) - centre / precision)
         return {drift.STEPS: constant(basis) @ (centre + spread)}, -pt.log(precision) / 2
 
-    plain = Centring.plain(problem, positions)
-    return Coordinates(changes=[Change(positions, plain.apply), Change(np.zeros(years), steps)])
+    if problem.parameters[_FIRST].prior.kind != "lognormal":
+        return Coordinates(changes=[Change(positions, plain.apply), Change(np.zeros(years), steps)])
+    first = problem.free.index(_FIRST)
+    start = positions * (np.arange(len(positions)) != first)
+    return Coordinates(changes=[Change(start, parameters), Change(np.zeros(years), steps)])

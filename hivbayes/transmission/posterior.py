@@ -20,7 +20,7 @@ from hivbayes.transmission.problem import Problem
 
 # With constant rates the posterior has steep corners, where the longer steps of the usual settings diverge.
 TUNING = Tuning(target_accept=0.99, jitter=0.5)
-DRIFT_TUNING = Tuning(target_accept=0.95, jitter=0.5)
+DRIFT_TUNING = Tuning(target_accept=0.96, jitter=0.5)
 SAMPLER_LIMIT = 3e-3  # a tenth of the least noise that the default prior allows
 OUTPUT_LIMIT = 1e-4
 
