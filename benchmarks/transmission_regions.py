@@ -98,7 +98,7 @@ def draw(rows: pd.DataFrame, file: Path) -> None:
         axes.plot(x, y["median"], "_", color=POSTERIOR, markersize=4, label="Forecast")
         axes.plot(x, y["observed"], "o", color="black", markersize=2.5, label="What happened")
         axes.set(title=str(year), yscale="log", xticks=[], xlabel="Regions, smallest first")
-        axes.set_yticks([0.5, 0.7, 1, 1.5, 2, 3], labels=["0.5", "0.7", "1", "1.5", "2", "3"])
+        axes.set_yticks(ticks := [0.5, 0.7, 1, 1.5, 2, 3, 5], labels=[f"{tick:g}" for tick in ticks])
         axes.minorticks_off()
         axes.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel(f"Register, over its count in {END}")
