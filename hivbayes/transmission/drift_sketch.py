@@ -1,4 +1,4 @@
-"""A rough fit under drift, and a sketch of the model about it, in which counts are sums of past infections."""
+"""A rough fit under drift, and a sketch of the model about it: counts as sums of past infections."""
 
 from dataclasses import dataclass
 from typing import Any

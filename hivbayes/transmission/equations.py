@@ -248,7 +248,7 @@ class Dynamics(ABC):
     @cached_property
     def precise(self) -> System:
         """The system behind every reported number."""
-        return self.system(detail=True, tolerance=5e-6 if self.parts.drift else 1e-6)
+        return self.system(detail=True, tolerance=3e-7 if self.parts.drift else 1e-6)
 
     def arguments(self, values: Values, detail: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The initial state and the constants as arrays for the integrator."""

@@ -328,8 +328,15 @@ def test_a_lower_bound_on_the_last_diagnoses_lowers_the_baseline():
 def test_diagnoses_warns_of_the_counts_that_it_cannot_use():
     quarters = pd.Series(100, pd.period_range("2001Q1", "2007Q2", freq="Q")).astype(object)
     quarters.iloc[5] = ">50"
-    result = hivbayes.analyse("diagnoses", quarters, delay=4, baseline_only=True)
-    assert "`hiv` is not used in 2002, 2007" in " ".join(result.warnings)
+    used, unused = (
+        " ".join(
+            hivbayes.analyse("diagnoses", quarters, delay=4, baseline_only=True, part_year=part).warnings
+        )
+        for part in (True, False)
+    )
+    assert "`hiv` is not used in 2002," in used and "2002, 2007" not in used
+    assert "2007 is counted only to the end of 2007Q2" in used
+    assert "`hiv` is not used in 2002, 2007" in unused
 
 
 def test_ages_in_a_spreadsheets_scientific_format():
