@@ -12,10 +12,10 @@ demo: $(VENV)/installed
 
 # Threaded BLAS would only make the two test processes fight for cores.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
-# A real fit of each family, the slowest to compile first; then the shared parts.
+# A real fit of each family, the slowest to compile first; then reading and storing files.
 QUICK = tests/diagnoses/test_quick_fit.py tests/behaviour/test_quick_fit.py tests/transmission/test_venue.py \
 	tests/cli/test_command_line.py tests/incubation/test_posterior.py tests/national/test_delphi.py \
-	tests/tables tests/results tests/distributions tests/plotting tests/test_architecture.py tests/test_notebook.py
+	tests/tables/test_faults.py tests/results tests/test_architecture.py
 
 test: $(VENV)/installed-dev
 	$(PYTEST) --no-loadscope-reorder $(QUICK)

@@ -136,7 +136,7 @@ def _overdispersion(tree: xr.DataTree) -> Iterator[str]:
     # The predictive spread holds the fit's own uncertainty, which residuals lack; both are taken out.
     noise = mean @ weights
     expected = max(2 * noise - chance.mean(), noise / 4)
-    margin = 2.6 * chance.std() * np.sqrt(expected / chance.mean())
+    margin = 2.6 * chance.std() * np.sqrt(expected / max(chance.mean(), 1e-12))
     if found > 1.3 * expected > 0 and found > expected + margin:
         yield (
             f"The counts are overdispersed: they scatter about the fit with {found / expected:.1f} times the "
