@@ -77,7 +77,7 @@ def test_each_infection_is_passed_on_or_imported_and_rates_keep_their_bounds(pos
 def test_a_users_bound_holds_too_and_what_it_cannot_give_is_imported():
     bounds = {f"transmission_{group}": "uniform:low=0,high=1e-9" for group in ("general", "bridge", "drugs")}
     drawn = course(study(prior=bounds))
-    assert drawn["yearly_rate"].sel(rate="transmission_bridge").max() <= 1e-9
+    assert drawn["yearly_rate"].sel(rate="transmission_bridge").max() <= 1e-9 * (1 + 1e-12)  # rounding
     assert drawn["share_imported"].min() > 0.9 > 0.05 > course(study())["share_imported"][-1]
 
 
