@@ -29,6 +29,11 @@ class Attempts:
         self.made: tuple[dict[str, Any], ...] = ()
         self._options, self._sampler, self._most_tune = options, sampler, most_tuning * options.tune
 
+    @property
+    def stretch(self) -> int:
+        """How many times as long as asked the next chains are."""
+        return self.tuning.thin * self.length
+
     def seed(self, *part: int) -> int:
         return int(np.random.SeedSequence([self._options.seed, len(self.made), *part]).generate_state(1)[0])
 

@@ -81,7 +81,7 @@ def sample(plan: Plan, options: SamplingOptions, *, prior: bool = True) -> Fit:
     most_kept = 1 if size > _LARGE else 2
     while True:
         tuning, length = attempts.tuning, attempts.length
-        draws, thin = tuning.thin * length * options.draws, tuning.thin * max(1, length // most_kept)
+        draws, thin = attempts.stretch * options.draws, tuning.thin * max(1, length // most_kept)
         lengths = {"chains": options.chains, "tune": attempts.tune, "cores": cores_for(options)}
         with own_bar() as bar:
             points, statistics = sampler.run(

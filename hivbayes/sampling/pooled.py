@@ -39,7 +39,7 @@ def sample_pooled(plans: Sequence[Plan], options: SamplingOptions) -> Fit:
     parts: dict[int, dict[str, xr.Dataset]] = {}
     pending, divergences = list(range(len(plans))), np.zeros(len(plans), int)
     while True:
-        tuning, thin = attempts.tuning, attempts.tuning.thin * attempts.length
+        tuning, thin = attempts.tuning, attempts.stretch
         lengths = {"chains": options.chains, "tune": attempts.tune, "cores": cores_for(options)}
         with stage("Sampling the pooled models", len(pending)) as advance:
             for place in pending:

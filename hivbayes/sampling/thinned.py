@@ -27,7 +27,7 @@ def _run(
     sampler: "Sampler", size: int, attempts: Attempts, options: SamplingOptions
 ) -> Iterator[tuple[np.ndarray, xr.Dataset]]:
     """Each chain's values of the free variables, as many as asked, and the statistics of all its draws."""
-    tuning, thin = attempts.tuning, attempts.tuning.thin * attempts.length
+    tuning, thin = attempts.tuning, attempts.stretch
     together = max(_MOST_RUNNING // (size * (attempts.tune + thin * options.draws)), 1)
     for first in range(0, options.chains, together):
         count = min(together, options.chains - first)
@@ -76,7 +76,7 @@ def sample_thinned(plan: Plan, options: SamplingOptions, step: int) -> Fit:
             parts.append(own)
             del values
         statistics = xr.concat(parts, "chain").assign_coords(chain=range(options.chains))
-        divergences, thin = int(statistics["diverging"].sum()), attempts.tuning.thin * attempts.length * step
+        divergences, thin = int(statistics["diverging"].sum()), attempts.stretch * step
         free = worst_checks(check_convergence(block, divergences) for block in _blocks(chains, sizes))
         del chains
         recorded = sampler.record_values(np.concatenate(kept), (len(kept), len(kept[0])))

@@ -46,8 +46,7 @@ def cautions(
     if disagreements:
         yield (
             "Distant least-squares solutions fit about equally well: in them "
-            f"{', and '.join(disagreements)}. "
-            "The data do not choose between them."
+            f"{', and '.join(disagreements)}. The data do not choose between them."
         )
     elif options.baseline_only:
         yield "Least squares gives one set of parameters. Only the posterior shows the range that fits."
@@ -87,8 +86,7 @@ def _out_of_reach(study: Study, draws: xr.Dataset) -> Iterator[str]:
         yield (
             f"The data of {year} cannot plausibly be reached from at most {most:,.0f} infected people in "
             f"{problem.start}: the epidemic would have to more than triple every year. Give an earlier "
-            "--start, "
-            "or the people infected then with --prior initial_infected."
+            "--start, or the people infected then with --prior initial_infected."
         )
     if "share_imported" in draws:
         infections = draws["infections"].sel(group="", time=slice(str(study.end)))
@@ -141,12 +139,10 @@ def _assumptions(study: Study, parameters: pd.DataFrame) -> Iterator[str]:
     series = set(study.problem.observations["quantity"])
     own = list(parameters.index[(parameters["source"] == OWN) & (parameters["verdict"] == "fixed")])
     if REGISTER in series:
+        prior = study.problem.parameters["years_to_diagnosis"].prior.words
         yield (
             "A register does not show the undiagnosed. Their number, and with it all infections, rests on "
-            "the "
-            f"prior of years_to_diagnosis ({study.problem.parameters['years_to_diagnosis'].prior.words}), "
-            "and "
-            "testing is taken never to change."
+            f"the prior of years_to_diagnosis ({prior}), and testing is taken never to change."
         )
     elif "case_reporting" in own:
         yield (

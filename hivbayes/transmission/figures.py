@@ -117,8 +117,8 @@ def _epidemic(result: Result) -> Iterator[Section]:
     if len(_rows(result, "phase_probability")):
         caption = (
             f"The phase: generalised from a prevalence of {result.options['generalised_pct']:g}% in the "
-            "general "
-            f"group, and otherwise concentrated from {result.options['concentrated_pct']:g}% in any other."
+            f"general group, and otherwise concentrated from {result.options['concentrated_pct']:g}% in any "
+            "other."
         )
         plots.append(Plot("phase", caption + _NOT_FOUND * (SHARES in unknown), partial(phase_figure, result)))
     yield Section("The epidemic and its forecast", plots=plots)
